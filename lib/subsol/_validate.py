@@ -1,0 +1,59 @@
+"""Argument checks. Each error names the argument and what is allowed."""
+
+import math
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a finite float in [low, high]."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Real) and not isinstance(value, bool):
+        result = float(value)
+        if math.isfinite(result) and low <= result <= high:
+            return result
+    raise ValueError(f"{name} must be a finite number{_bounds(low, high)}; got {value!r}")
+
+
+def positive(name: str, value: object) -> float:
+    """Return `value` as a finite float above zero."""
+    result = number(name, value)
+    if result <= 0:
+        raise ValueError(f"{name} must be above 0; got {value!r}")
+    return result
+
+
+def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
+    """Return `value` as an int in [low, high]. A float such as 1e6 is welcome."""
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        result = math.floor(value)
+        if result == value and low <= result <= high:
+            return result
+    raise ValueError(f"{name} must be a whole number{_bounds(low, high)}; got {value!r}")
+
+
+def vector(name: str, values: ArrayLike) -> Floats:
+    """Return a number or a flat sequence as a new array of finite, non-negative floats."""
+    wanted = f"{name} must be a number or a flat, non-empty list of numbers"
+    try:
+        result = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{wanted}; {error}") from None
+    if result.ndim != 1 or result.size == 0:
+        raise ValueError(f"{wanted}; got shape {result.shape}")
+    bad = np.flatnonzero(~np.isfinite(result) | (result < 0))
+    if bad.size:
+        raise ValueError(f"{name} must be finite and at least 0; {name}[{bad[0]}] is {result[bad[0]]}")
+    return result
+
+
+def _bounds(low: float, high: float) -> str:
+    if math.isfinite(high):
+        return f" from {low:,.15g} to {high:,.15g}"
+    return f", at least {low:,.15g}" if math.isfinite(low) else ""
