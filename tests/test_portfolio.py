@@ -1,0 +1,189 @@
+"""What a portfolio file means: headers, units, arguments, warnings and display."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from subsol import SP_DEFAULT_RATES, PortfolioWarning, exact, read_portfolio
+
+DATA = Path(__file__).parents[1] / "notebooks" / "data"
+TWO_PER_CENT = -math.log(0.98)
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def read(text, column=None, **options):
+    return read_portfolio(text.encode(), column, **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "options", "intensity"),
+    [
+        ("intensity", "0.02", {}, 0.02),
+        ("Hazard rate (% p.a.)", "2", {}, 0.02),
+        ("HazardRate", "200 bps", {}, 0.02),
+        ("PD", "0.02", {"horizon": 2}, TWO_PER_CENT / 2),
+        ("PD 5Y", "0.02", {}, TWO_PER_CENT / 5),
+        ("pd_6m", "2%", {}, TWO_PER_CENT * 2),
+        ("1Y PD (%)", "2", {}, TWO_PER_CENT),
+        ("1Y PD (%)", "2 %", {"unit": "pd", "horizon": 1}, TWO_PER_CENT),
+        ("PD 1Y (bp)", "200", {}, TWO_PER_CENT),
+        ("Annual default rate", "0.02", {}, TWO_PER_CENT),
+        ("Five-year probability of default", "0.02", {}, TWO_PER_CENT / 5),
+        ("5Y", "2", {"unit": "pd%"}, TWO_PER_CENT / 5),
+        ("5Y", "120", {"recovery": 0.4}, 0.02),
+        ("Spread (bp)", "0.6", {"recovery": 0.4}, 0.0001),
+        ("CDS spread 5 yr", "120", {"recovery": 0.4, "column": "5y"}, 0.02),
+        ("Spread", "1.2%", {"recovery": 0.4}, 0.02),
+        ("Spread", "0.012", {"recovery": 0.4, "unit": "spread"}, 0.02),
+        ("Risiko", "0.02", {"column": "risiko", "unit": "intensity"}, 0.02),
+        ("Our model's PD 1Y", "0.02", {"column": "Our model's PD 1Y"}, TWO_PER_CENT),
+        ("S&P rating", "bb", {}, -math.log(1 - 0.0072)),
+        ("Rating", "Baa1", {"ratings": {"BAA1": 0.02}, "horizon": 5}, TWO_PER_CENT / 5),
+    ],
+)
+def test_each_kind_of_risk(header, cell, options, intensity):
+    portfolio = read(f"Name,{header}\nAlpha,{cell}\n", **options)
+    assert portfolio.names == ["Alpha"]
+    assert portfolio.intensities == pytest.approx([intensity], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("Name,3Y,5Y\nA,10,20", {}, "row 1: several columns.*column= one of '3Y', '5Y'"),
+        ("Name,3Y,5Y\nA,10,20", {"column": "7Y"}, "no column '7Y'.*'3Y', '5Y'"),
+        ("Name,Spread change\nA,10", {}, "no header names.*unit="),
+        ("Name,x\nA,10", {"column": "x"}, "row 1, column 'x'.*unit="),
+        ("Name,5Y\nA,2%", {"recovery": 0.4}, "column '5Y'.*unit="),
+        ("Our PDs\nName,5Y\nA,2", {"recovery": 0.4}, "row 2, column '5Y'.*unit="),
+        ("Name,PD 1Y\nA,0.1", {"unit": "bp"}, "contradicts unit='bp'"),
+        ("Name,PD 1Y\nA,0.1\n\nB,2.5", {}, "row 4, column 'PD 1Y': '2.5'.*above 1.*'pd%'"),
+        ("Name,PD 1Y\nA,100%", {}, "row 2, column 'PD 1Y'.*certain default"),
+        ("Name,PD 1Y\nA,2%\nB,0.5", {}, "row 3.*has no %"),
+        ("Name,Spread (bp)\nA,2%", {"recovery": 0}, "row 2.*not in bp"),
+        ("Name,PD\nA,0.1", {}, "column 'PD'.*horizon="),
+        ("Name,PD 5Y\nA,0.1", {"horizon": 1}, "says 5 years, but horizon=1"),
+        ("Name,hazard\nA,0.1", {"horizon": 5}, "horizon= is for default probabilities"),
+        ("Name,5Y\nA,100", {}, "column '5Y'.*recovery="),
+        ("Name,5Y\nA,100", {"recovery": 1}, "recovery must be below 1"),
+        ("Name,Spread\nA,0.012", {"recovery": 0.4}, "row 2.*too small.*unit="),
+        ("Name,5Y,Recovery\nA,100,40", {}, r"row 2, column 'Recovery'.*\(%\)"),
+        ("Name,5Y,Recovery\nA,100,1", {}, "row 2, column 'Recovery'.*no loss"),
+        ("Name,5Y,Recovery,LGD\nA,100,0.4,0.6", {}, "'Recovery', 'LGD' could each"),
+        ("Name,hazard\nA,", {}, "row 2, column 'hazard': the cell is empty"),
+        ("Name,hazard\nA,nan", {}, "row 2, column 'hazard': 'nan' is not a number"),
+        ("Name,hazard\nA,1e999", {}, "row 2.*not a number"),
+        ("Name,hazard\nA,-0.1", {}, "row 2.*negative"),
+        ("Name,Rating\nA,BBB+", {}, r"row 2, column 'Rating': 'BBB\+'.*ratings="),
+        ("Rating\nA", {"horizon": 5}, "S&P default rates are over 1 year"),
+        ("Rating\nA", {"ratings": {"A": 3.76}}, r"ratings\['A'\] must be.*from 0 to 1"),
+        ("Rating,Count\nA,2.5", {}, "row 2, column 'Count'.*whole"),
+        ("Rating,Count\nA,0", {}, "at least one name"),
+        ("Rating,Count\nA,999999\nB,1e300", {}, "row 3.*limit of 1,000,000 names"),
+        ("Rating,Size\nA,5", {}, "column 'Size'.*'Count'"),
+        ("hazard\n0.1", {"unit": "percent"}, "unit must be one of"),
+        ("hazard\n0.1", {"column": 0}, "column must be a name"),
+    ],
+)
+def test_wrong_or_ambiguous_meaning(text, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(text, **options)
+
+
+def test_groups_are_expanded_for_names_and_kept_for_the_model():
+    portfolio = read("Group,No. of names,Intensity\nsafe,2,0.01\nnone,0,0.02\nrisky,1,0.05")
+    assert len(portfolio) == 3
+    assert portfolio.names == ["safe #1", "safe #2", "risky"]
+    assert portfolio.intensities.tolist() == [0.01, 0.01, 0.05]
+    assert portfolio.recovery is None
+    assert portfolio.table().loc[4].tolist() == ["risky", 1, 0.05]
+    model = portfolio.model(b=5)
+    assert (model.a.tolist(), model.sizes.tolist(), model.b) == ([0.01, 0.02, 0.05], [2, 0, 1], 5)
+    assert portfolio.model(contagion=lambda s: 1 + s).factor(0.5) == 1.5
+
+
+def test_keeping_the_mean_offsets_contagion():
+    portfolio = read("Count,hazard\n6,0.02\n4,0.1")
+    model = portfolio.model(b=3, keep_mean_at=5)
+    mean = sum(exact(model, k=k, T=5).p for k in range(1, 11))
+    assert model.b == 3
+    assert mean == pytest.approx(-np.expm1(-5 * portfolio.intensities).sum(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Recovery", "40%"), ("Recovery rate (%)", "40"), ("LGD", "0.6")]
+)
+def test_recovery_columns(header, cell):
+    portfolio = read(f"Name,5Y,{header}\nA,120,{cell}")
+    assert portfolio.recovery == pytest.approx(0.4)
+    assert portfolio.intensities == pytest.approx([0.02])
+
+
+def test_unequal_recoveries_convert_their_own_rows_and_warn():
+    with pytest.warns(PortfolioWarning, match="recoveries.*counts defaults") as caught:
+        portfolio = read("Count,5Y,Recovery\n3,120,0.4\n1,120,0.8")
+    assert caught[0].filename == __file__
+    assert portfolio.intensities == pytest.approx([0.02, 0.02, 0.02, 0.06])
+    assert portfolio.recovery == pytest.approx(0.5)
+    assert "unequal" in portfolio.description
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "options"),
+    [
+        ("Recovery", ("0.4", "0.3"), {}),
+        ("Recovery", ("0.4", ""), {"recovery": 0.4}),
+        ("Exposure", ("1e6", "2e6"), {}),
+        ("Notional (USD)", ("$5m", "$10m"), {}),
+    ],
+)
+def test_unequal_columns_warn_though_the_intensities_do_not_need_them(header, cells, options):
+    with pytest.warns(PortfolioWarning, match="unequal, but the model counts defaults"):
+        read(f"Name,hazard,{header}\nA,0.1,{cells[0]}\nB,0.1,{cells[1]}", **options)
+
+
+def test_equal_exposures_do_not_warn():
+    assert len(read('Name,hazard,Exposure\nA,0.1,1e6\nB,0.1,"1,000,000"')) == 2
+
+
+def test_a_repeated_name_warns():
+    with pytest.warns(PortfolioWarning, match="'A' appears 2 times"):
+        assert len(read("Name,hazard\nA,0.1\nA,0.2")) == 2
+
+
+def test_markup_in_a_file_is_shown_as_text():
+    portfolio = read("<i>$t$</i>\nName,hazard\n<b>$x$ \\(y\\)</b>,0.1")
+    for markup in (portfolio._repr_html_(), portfolio.table().head()._repr_html_()):
+        assert "&lt;b&gt;<span>$</span>x<span>$</span> <span>\\</span>(y" in markup
+        assert not any(raw in markup for raw in ("<b>", "<i>", "$t$"))
+
+
+def test_the_invented_index():
+    portfolio = read_portfolio(DATA / "invented_index.csv", "5Y")
+    spreads = portfolio.intensities * 0.6e4
+    assert len(set(portfolio.names)) == len(set(spreads)) == 125
+    assert np.median(spreads) == pytest.approx(35.05)
+    assert repr(portfolio).splitlines() == [
+        "Portfolio from invented_index.csv: n = 125, mean intensity 0.007793 per year",
+        "  Format: UTF-8, separated by commas",
+        "  Above the header: 'Invented data: credit spreads in basis points for 125 fictitious "
+        "names'",
+        "  Rows: header in 2, data in 3 to 127, one name each, labelled by column 'Name'",
+        "  Risk: column '5Y', spreads in basis points; intensity = spread / (1 - recovery)",
+        "  Recovery: 0.4, from column 'Recovery'",
+        "  Not used: '3Y', '7Y'",
+    ]
+    assert "120 more" in portfolio._repr_html_()
+
+
+def test_the_rated_portfolio():
+    portfolio = read_portfolio(DATA / "rated_portfolio.csv")
+    model = portfolio.model()
+    assert model.sizes.tolist() == [5, 15, 35, 40, 18, 9, 3]
+    assert -100 * np.expm1(-model.a) == pytest.approx([0, 0.02, 0.06, 0.18, 0.72, 3.76, 26.78])
+    assert "S&P" in portfolio.description
+    with pytest.raises(TypeError):
+        SP_DEFAULT_RATES["AAA"] = 0.01
