@@ -1,2 +1,30 @@
+"""Very small probabilities for Markov jump processes: exact, asymptotic and sampled."""
+
+from . import theory
+from ._exact import Probability, exact
 from ._model import Model
-class ReliabilityWarning(UserWarning): ...
+from ._portfolio import SP_DEFAULT_RATES, Portfolio, PortfolioWarning, read_portfolio
+from ._rate import Rate, rate
+from ._risk import DefaultDistribution, default_distribution, match_mean
+from ._sampling import Estimate, ReliabilityWarning, SecondMoment, estimate, second_moment
+
+__all__ = [
+    "SP_DEFAULT_RATES",
+    "DefaultDistribution",
+    "Estimate",
+    "Model",
+    "Portfolio",
+    "PortfolioWarning",
+    "Probability",
+    "Rate",
+    "ReliabilityWarning",
+    "SecondMoment",
+    "default_distribution",
+    "estimate",
+    "exact",
+    "match_mean",
+    "rate",
+    "read_portfolio",
+    "second_moment",
+    "theory",
+]

@@ -135,6 +135,9 @@ class Model:
         stops = np.flatnonzero(self._level_factors == 0)
         return int(stops[0] if stops.size else self._sizes[self._a > 0].sum())
 
+    def _is_homogeneous(self) -> bool:
+        return bool(np.ptp(self._a[self._sizes > 0]) == 0)
+
     def _check_rates(self) -> None:
         largest = float(self._a.max()) * self.n * float(self._level_factors.max())
         if not math.isfinite(largest):
@@ -167,7 +170,9 @@ def _group_sizes(d: int, sizes: ArrayLike | None, n: int | None, w: ArrayLike | 
     fractional = np.abs(counts - rounded) > 1e-9 * np.maximum(counts, 1)
     if fractional.any():
         raise ValueError(f"group sizes must be whole; {name} holds {counts[fractional][0]:.12g}")
-    total = validate.whole(f"the number of names (the sum of {name})", rounded.sum().item(), 1, MAX_NAMES)
+    total = validate.whole(
+        f"the number of names (the sum of {name})", rounded.sum().item(), 1, MAX_NAMES
+    )
     if n is not None and total != n:
         raise ValueError(f"sizes must sum to n; they sum to {total} and n is {n}")
     return rounded.astype(np.int64)
@@ -182,7 +187,9 @@ def _call_contagion(contagion: Callable[[float], float], s: Floats) -> Floats:
         except (ArithmeticError, TypeError, ValueError) as error:
             raise ValueError(f"contagion({point:g}) must give a number; {error}") from error
         if not 0 < values[index] < math.inf:
-            raise ValueError(f"contagion({point:g}) must be finite and above 0; got {values[index]}")
+            raise ValueError(
+                f"contagion({point:g}) must be finite and above 0; got {values[index]}"
+            )
     return values.reshape(s.shape)
 
 

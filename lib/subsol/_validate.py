@@ -49,7 +49,9 @@ def vector(name: str, values: ArrayLike) -> Floats:
         raise ValueError(f"{wanted}; got shape {result.shape}")
     bad = np.flatnonzero(~np.isfinite(result) | (result < 0))
     if bad.size:
-        raise ValueError(f"{name} must be finite and at least 0; {name}[{bad[0]}] is {result[bad[0]]}")
+        raise ValueError(
+            f"{name} must be finite and at least 0; {name}[{bad[0]}] is {result[bad[0]]}"
+        )
     return result
 
 

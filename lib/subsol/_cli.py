@@ -1,0 +1,85 @@
+"""The command line: `subsol tables` and `subsol course`."""
+
+import argparse
+import shutil
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    options = _parser().parse_args(arguments)
+    try:
+        if options.command == "tables":
+            _print_tables(options.numbers or range(1, 6), options.seed, options.threads)
+        else:
+            _write_course(options.folder, not options.no_solutions)
+    except (ValueError, OSError) as error:
+        print(f"subsol: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="subsol", description="Very small probabilities for Markov jump processes."
+    )
+    parser.add_argument("--version", action="version", version=f"subsol {version('subsol')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    tables = commands.add_parser("tables", help="recompute and print the paper's five tables")
+    tables.add_argument("numbers", nargs="*", type=int, metavar="N", help="only these tables")
+    tables.add_argument("--seed", type=int, default=1, help="default: 1")
+    tables.add_argument("--threads", type=int, help="default: one for each core")
+    course = commands.add_parser(
+        "course", help="write the notebooks to a folder, overwriting nothing"
+    )
+    course.add_argument("folder", type=Path, metavar="DIR")
+    course.add_argument(
+        "--no-solutions", action="store_true", help="leave out the worked solutions"
+    )
+    return parser
+
+
+def _print_tables(numbers: list[int] | range, seed: int, threads: int | None) -> None:
+    from . import paper
+
+    for number in numbers:
+        print(paper.table(number, seed=seed, threads=threads), end="\n\n", flush=True)
+    print(
+        f"IS: importance sampling. Each estimate pools {paper.BATCHES} batches of {paper.BATCH_SIZE:,}, "
+        "and RE is one batch's relative error.\n"
+        "A dash means no hits. Published values are from Djehiche, Hult and Nyquist (ACM TOMACS)."
+    )
+
+
+def _write_course(folder: Path, solutions: bool) -> None:
+    # A wheel carries the notebooks inside the package; a checkout has them at its root.
+    package = Path(__file__).parent
+    source = package / "_notebooks"
+    if not source.is_dir():
+        source = package.parents[1] / "notebooks"
+    files = [
+        path.relative_to(source)
+        for pattern in ("*.ipynb", "data/*.csv", "solutions/*.ipynb")
+        for path in sorted(source.glob(pattern))
+    ]
+    written = kept = 0
+    for name in files:
+        if name.parts[0] == "solutions" and not solutions:
+            continue
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            # Copying the contents alone keeps a read-only package's permissions out of the copy.
+            with open(source / name, "rb") as original, open(folder / name, "xb") as copy:
+                shutil.copyfileobj(original, copy)
+            written += 1
+        except FileExistsError:
+            print(f"kept {folder / name}: it exists already")
+            kept += 1
+    print(
+        f"Wrote {written} files to {folder}" + (f" and left {kept} as they were." if kept else ".")
+    )
+    print("Open 00_start_here.ipynb there in JupyterLab.")

@@ -1,0 +1,86 @@
+"""Rescale the intensities so that contagion leaves the mean number of defaults alone."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .. import _validate as validate
+from .._event import Chain, threshold
+from .._exact import TooLarge, exact_log_masses
+from .._model import Model
+from .._sampling import jobs, runner, tilts
+from .tail import CHEAP_WORK
+
+_SAMPLING_WORK = 2**28
+_NEGLIGIBLE = 1e-6
+
+
+def match_mean(model: Model, T: float) -> Model:
+    """Return the model with all intensities scaled so that contagion does not move E[N] at T.
+
+    The target is the mean without contagion, sum_j sizes_j (1 - exp(-a_j T)). It is met to
+    rounding where the exact solver is quick. Elsewhere the mean is sampled, from a fixed seed,
+    and the target is met to about 0.1 %.
+    """
+    threshold(model, None, 0)
+    T = validate.positive("T", T)
+    if model._jump_rates is not None:
+        raise ValueError(
+            "model must have intensities and a contagion factor; from_rates has neither"
+        )
+    most = model._capacity()
+    if most == 0:
+        return model
+    factors = model._level_factors[:most]
+    if factors.min() == factors.max():
+        return model._scaled(1 / factors[0])
+    target = float(model.sizes @ -np.expm1(-model.a * T))
+
+    # Scaling the intensities is the same as scaling the horizon.
+    def exact_mean(scale: float) -> float:
+        log_masses = exact_log_masses(Chain.of(model, most, scale * T), CHEAP_WORK / 10)
+        return float(np.exp(log_masses) @ np.arange(most + 1))
+
+    def sampled_mean(scale: float) -> float:
+        return _sampled_mean(model, scale * T, min(math.ceil(2 * target) + 30, most))
+
+    try:
+        return model._scaled(_solve(exact_mean, target, factors, 1e-12))
+    except TooLarge:
+        return model._scaled(_solve(sampled_mean, target, factors, 1e-5))
+
+
+def _solve(
+    mean: Callable[[float], float], target: float, factors: np.ndarray, tolerance: float
+) -> float:
+    """Bracket the scale, starting from the contagion met on the way to the target, and refine."""
+
+    @cache
+    def excess(log_scale: float) -> float:
+        return mean(math.exp(log_scale)) / target - 1
+
+    here = math.log(np.mean(1 / factors[: math.ceil(target)]))
+    step = -math.copysign(0.1, excess(here))
+    while abs(excess(here)) > tolerance:
+        if excess(here) * excess(here + step) < 0:
+            return math.exp(brentq(excess, here, here + step, xtol=tolerance))
+        here, step = here + step, 2 * step
+    return math.exp(here)
+
+
+def _sampled_mean(model: Model, T: float, k: int) -> float:
+    """Sum the tail from one untilted run, going on past `k` levels only if they matter."""
+    chain = Chain.of(model, k, T).merged()
+    jobs.check_size(chain)
+    job = jobs.Paths(chain, tilts.crude(chain), integrate_clock=True, levels=k)
+    samples = int(np.clip(_SAMPLING_WORK // runner.path_work(chain), 256, 2**15))
+    tail = np.exp(
+        runner.run(job, runner.root_seed(0), samples, runner.Workers.of(None, None)).log_mean
+    )
+    most = model._capacity()
+    if tail[-1] * (most - k) > _NEGLIGIBLE * tail.sum():
+        return _sampled_mean(model, T, min(2 * k, most))
+    return float(tail.sum())

@@ -1,0 +1,134 @@
+"""The whole tail of the number of defaults: exact if that is cheap, and sampled otherwise.
+
+A path tilted towards K defaults passes every lower level on its way, and with the clock
+integrated out it is a good sample for the nearer ones too. So one run serves a band of
+thresholds. A pilot run finds how far down the band reaches, and the next run starts below it.
+"""
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from .. import _validate as validate
+from .._event import Chain, horizon, threshold
+from .._exact import TooLarge, exact_log_masses, log_tails
+from .._model import Model
+from .._sampling import jobs, reliability, runner, tilts
+from .._sampling.summary import Summary
+from .._validate import Floats
+from .distribution import DefaultDistribution
+
+CHEAP_WORK = 1e9  # a few seconds of the exact solver
+_PILOT_SAMPLES = 256
+_MAX_BAND = 1024
+_BAND_CV = 0.6
+# Cheap runs go past rtol, since the masses are differences of neighbouring tails.
+_LEAST_WORK = 16 * runner.BLOCK_WORK
+
+
+def default_distribution(
+    model: Model,
+    T: float,
+    *,
+    method: str = "auto",
+    rtol: float = 0.01,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> DefaultDistribution:
+    """Return the law of the number of defaults by time T.
+
+    Parameters
+    ----------
+    model : Model
+    T : float
+        The horizon.
+    method : {"auto", "exact", "path"}
+        `auto` is exact if that takes no more than a few seconds, and samples otherwise.
+    rtol : float
+        When sampling, the relative standard error to reach at every threshold.
+    seed, threads, executor
+        As for `estimate`.
+    """
+    threshold(model, None, 0)
+    T, rtol = horizon(T), validate.positive("rtol", rtol)
+    if method not in ("auto", "exact", "path"):
+        raise ValueError(f"method must be one of auto, exact, path; got {method!r}")
+    root, workers = runner.root_seed(seed), runner.Workers.of(threads, executor)
+    most = model._capacity() if T > 0 else 0
+
+    def padded(values: Floats, fill: float) -> Floats:
+        return np.append(values, np.full(model.n - most, fill))
+
+    log_masses = _exact_or_none(model, most, T, method)
+    if log_masses is not None:
+        log_tail, rel_error, pmf = log_tails(log_masses), np.zeros(most + 1), np.exp(log_masses)
+    else:
+        log_tail, rel_error, doubtful = _sampled_tail(model, most, T, rtol, root, workers)
+        pmf = np.abs(np.diff(np.append(np.exp(log_tail), 0)))
+        if doubtful:
+            reliability.warn(
+                f"rtol={rtol:g} was not reached reliably for some k from {min(doubtful)} to "
+                f"{max(doubtful)}. Raise rtol, or round the intensities and use method='exact'."
+            )
+    return DefaultDistribution(padded(log_tail, -np.inf), padded(rel_error, 0), padded(pmf, 0), T)
+
+
+def _exact_or_none(model: Model, most: int, T: float, method: str) -> Floats | None:
+    if most == 0:
+        return np.zeros(1)
+    if method == "exact":
+        return exact_log_masses(Chain.of(model, most, T))
+    if method == "path":
+        return None
+    try:
+        return exact_log_masses(Chain.of(model, most, T), CHEAP_WORK)
+    except TooLarge:
+        return None
+
+
+def _sampled_tail(
+    model: Model,
+    most: int,
+    T: float,
+    rtol: float,
+    seed: np.random.SeedSequence,
+    workers: runner.Workers,
+) -> tuple[Floats, Floats, list[int]]:
+    """Return the log tail, its relative errors, and the thresholds that missed the target."""
+    log_tail, rel_error, doubtful = np.zeros(most + 1), np.zeros(most + 1), []
+    top = most
+    with runner.progress("tail", most, " thresholds") as bar:
+        while top > 0:
+            chain = Chain.of(model, top, T).merged()
+            summary = _sample_band(chain, rtol, runner.child_seed(seed, top), workers)
+            band = np.arange(top - summary.mean.size, top) + 1
+            log_tail[band], rel_error[band] = summary.log_mean, _error(summary, top)
+            doubtful += band[~reliability.is_reliable(summary) | (rel_error[band] > rtol)].tolist()
+            top -= band.size
+            bar.update(band.size)
+    return np.minimum.accumulate(log_tail), rel_error, doubtful
+
+
+def _sample_band(
+    chain: Chain, rtol: float, seed: np.random.SeedSequence, workers: runner.Workers
+) -> Summary:
+    jobs.check_size(chain)
+    tilt = tilts.path(chain)
+    trial = jobs.Paths(chain, tilt, True, min(chain.k, _MAX_BAND))
+    pilot = runner.run(trial, runner.child_seed(seed, 0), _PILOT_SAMPLES, workers)
+    cv = pilot.rel_error[::-1] * np.sqrt(pilot.observations)
+    levels = int(np.cumprod(cv <= max(1.5 * cv[0], _BAND_CV)).sum())
+    least = _LEAST_WORK // runner.path_work(chain)
+
+    def enough(summary: Summary) -> bool:
+        return summary.samples >= min(least, 100_000) and reliability.is_accurate(
+            summary, _error(summary, chain.k), rtol
+        )
+
+    job = jobs.Paths(chain, tilt, True, levels)
+    return runner.run(job, runner.child_seed(seed, 1), runner.default_cap(chain), workers, enough)
+
+
+def _error(summary: Summary, k: int) -> Floats:
+    return reliability.honest_error(summary, k, every_path_counts=True)

@@ -1,0 +1,71 @@
+"""What a worker is sent: a chain, and how to draw a block of samples from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._event import Chain
+from .._tilt import Tilt
+from . import particles, paths
+from .runner import BLOCK_WORK, path_work
+from .summary import Summary
+
+MAX_TABLE = 10_000_000  # k × groups
+MIN_REPLICAS = 50
+_MAX_BLOCK = 16_384
+_MAX_POPULATION = 8_192
+
+
+def check_size(chain: Chain) -> None:
+    """Refuse a chain whose tilt table would be too large."""
+    if chain.k * chain.d > MAX_TABLE:
+        raise ValueError(
+            f"too large to sample: k × groups is {chain.k * chain.d:,} and the limit is "
+            f"{MAX_TABLE:,}. Round the intensities so that names share groups"
+        )
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Independent paths under a tilt, scored at the chain's last `levels` thresholds."""
+
+    chain: Chain
+    tilt: Tilt
+    integrate_clock: bool
+    levels: int = 1
+
+    def block_sizes(self, samples: int) -> Iterator[int]:
+        size = min(BLOCK_WORK // (path_work(self.chain) + 40 * self.levels), _MAX_BLOCK)
+        size = max(size // paths.LANES, 1) * paths.LANES
+        return (min(size, samples - start) for start in range(0, samples, size))
+
+    def draw(self, seed: np.random.SeedSequence, size: int) -> Summary:
+        return Summary.of(
+            paths.log_samples(
+                self.chain,
+                self.tilt,
+                seed,
+                size,
+                integrate_clock=self.integrate_clock,
+                levels=self.levels,
+            )
+        )
+
+
+@dataclass(frozen=True)
+class Replicas:
+    """Independent particle populations, one to a block."""
+
+    chain: Chain
+    theta: float
+
+    def block_sizes(self, samples: int) -> Iterator[int]:
+        population = np.clip(16 * BLOCK_WORK // path_work(self.chain), 16, _MAX_POPULATION)
+        replicas = min(max(-(-samples // int(population)), MIN_REPLICAS), samples)
+        size, extra = divmod(samples, replicas)
+        return (size + (index < extra) for index in range(replicas))
+
+    def draw(self, seed: np.random.SeedSequence, size: int) -> Summary:
+        log_value, hits = particles.log_estimate(self.chain, self.theta, seed, size)
+        return replace(Summary.of(np.array([[log_value]])), samples=size, hits=np.array([hits]))

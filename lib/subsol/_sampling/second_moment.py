@@ -1,0 +1,61 @@
+"""The true quality of a sampler, computed without sampling."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._display import format_log
+from .._event import Chain, horizon, settled_log_p, threshold
+from .._exact import count_states, exact, log_second_moment
+from .._model import Model
+from .methods import Method
+
+
+@dataclass(frozen=True, repr=False)
+class SecondMoment:
+    """The log of one sample's exact second moment, beside the exact log probability."""
+
+    log_value: float
+    log_p: float
+    method: str
+    parameters: dict[str, float]
+
+    @property
+    def cv(self) -> float:
+        """One sample's true standard deviation over p."""
+        excess = self.log_value - 2 * self.log_p
+        if not excess > 0:
+            return 0.0
+        with np.errstate(over="ignore"):
+            return float(np.exp(excess / 2) * math.sqrt(-math.expm1(-excess)))
+
+    def __repr__(self) -> str:
+        return f"second moment = {format_log(self.log_value)}, cv = {self.cv:.4g} (exact, {self.method})"
+
+
+def second_moment(
+    model: Model,
+    z: float | None = None,
+    *,
+    T: float,
+    k: int | None = None,
+    method: str,
+    gamma: float | None = None,
+    c: float | None = None,
+    follow_path: bool | None = None,
+) -> SecondMoment:
+    """Return the exact second moment of one sample of `estimate`, and so its true cv.
+
+    The arguments are those of `estimate`. `method` is `crude`, `constant`, `subsolution` or `path`.
+    The clock is not integrated out; doing so can only lower the second moment.
+    """
+    k, T = threshold(model, z, k), horizon(T)
+    sampler = Method(method, gamma, c, follow_path)
+    log_p = exact(model, k=k, T=T).log_p
+    if method == "crude" or settled_log_p(model, k, T) is not None:
+        return SecondMoment(log_p, log_p, method, {})
+    chain = Chain.of(model, k, T).merged()
+    count_states(chain)  # refuses a lattice that is too large before the tilt is designed
+    tilt = sampler.tilt(chain)
+    return SecondMoment(log_second_moment(chain, tilt), log_p, method, tilt.parameters)

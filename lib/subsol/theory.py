@@ -1,0 +1,214 @@
+"""The large-deviation objects of Djehiche, Hult and Nyquist's paper.
+
+A state x holds each group's defaults as a fraction of all n names, and s = sum(x). Then
+
+    lambda_j(x) = a_j (w_j - x_j) phi(s)
+    H(x, alpha) = sum_j lambda_j(x) (exp(alpha_j) - 1)
+    L(x, beta)  = sum_j beta_j log(beta_j / lambda_j(x)) - beta_j + lambda_j(x)
+
+Arguments x, alpha and beta have shape (..., d). For one group the last axis may be left out.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import kl_div
+
+from . import _validate as validate
+from ._model import Model
+from ._validate import Floats
+
+__all__ = [
+    "Subsolution",
+    "critical_value",
+    "fluid_limit",
+    "hamiltonian",
+    "intensities",
+    "lagrangian",
+    "mane_potential",
+    "subsolution",
+]
+
+
+def intensities(model: Model, x: ArrayLike) -> Floats:
+    """Return lambda(x), shape (..., d)."""
+    x = _by_group(model, "x", x)
+    if np.any((x < -1e-12) | (x > model.w + 1e-12)):
+        raise ValueError("x must lie between 0 and w in every group")
+    return model.a * np.maximum(model.w - x, 0) * model.factor(x.sum(axis=-1, keepdims=True))
+
+
+def hamiltonian(model: Model, x: ArrayLike, alpha: ArrayLike) -> Floats:
+    """Return H(x, alpha)."""
+    return np.sum(intensities(model, x) * np.expm1(_by_group(model, "alpha", alpha)), axis=-1)
+
+
+def lagrangian(model: Model, x: ArrayLike, beta: ArrayLike) -> Floats:
+    """Return L(x, beta): the cost, per name and unit of time, of moving with velocity beta."""
+    return np.sum(kl_div(_by_group(model, "beta", beta), intensities(model, x)), axis=-1)
+
+
+def fluid_limit(model: Model, times: ArrayLike) -> Floats:
+    """Return the solution of x' = lambda(x), x(0) = 0, at `times`; shape (times, d)."""
+    times = validate.vector("times", times)
+
+    def state(clock: Floats) -> Floats:
+        return model.w * -np.expm1(-np.multiply.outer(clock, model.a))
+
+    # Contagion only speeds up the clock on which the names default independently.
+    def speed(_: float, clock: Floats) -> Floats:
+        return model.factor(state(clock).sum(axis=-1))
+
+    solution = solve_ivp(speed, (0, times.max()), [0.0], rtol=1e-10, atol=1e-13, dense_output=True)
+    return state(solution.sol(times)[0])
+
+
+def critical_value(model: Model, z: float) -> float:
+    """Return Mañé's critical value: minus the least total intensity on the way to z."""
+    z = validate.number("z", z, 0, 1)
+    order = np.argsort(-model.a)
+    corners = np.append(0, np.cumsum(model.w[order]))
+    remaining = np.append(np.cumsum((model.a * model.w)[order][::-1])[::-1], 0)
+
+    # The total is least when the riskiest names have gone first.
+    def least_total(s: ArrayLike) -> Floats:
+        return np.interp(np.asarray(s), corners, remaining) * model.factor(s)
+
+    grid = np.union1d(np.linspace(0, z, 2049), corners[corners < z])
+    totals = least_total(grid)
+    best = int(totals.argmin())
+    around = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+    return -float(min(totals[best], minimize_scalar(least_total, bounds=around).fun))
+
+
+def mane_potential(model: Model, x: float, c: float) -> float:
+    """Return the Mañé potential S^c(0, x), the integral of log(1 + c / lambda) from 0 to x.
+
+    All groups must have the same intensity, and x is the total defaulted fraction.
+    """
+    x, c = validate.number("x", x, 0, 1), validate.number("c", c)
+    if not model._is_homogeneous():
+        raise ValueError("model must have equal intensities; for unequal ones use subsol.rate")
+    if c < 0 and c <= critical_value(model, x):
+        raise ValueError(
+            f"c must be above the critical value {critical_value(model, x):.6g}; got {c:g}"
+        )
+    return _potential(model, c, 0, x)
+
+
+@dataclass(frozen=True)
+class Subsolution:
+    """The paper's subsolution of the Isaacs equation, at the energy level c:
+
+        W(t, x) = 2 int_s^z log(1 + c / lambda*(y)) dy - 2 c (T - t)
+
+    Here lambda*(s) = max(a) (1 - s) phi(s), which is the total intensity if all a_j are equal.
+    """
+
+    model: Model
+    z: float
+    T: float
+    c: float
+
+    def value(self, t: float, x: ArrayLike) -> float:
+        """Return W(t, x) at a single state."""
+        s = _by_group(self.model, "x", x).sum().item()
+        return 2 * (_potential(self.model, self.c, s, self.z) - self.c * (self.T - t))
+
+    @property
+    def initial_value(self) -> float:
+        """W(0, 0). It is at most 2 U(0, 0), and the sampler is optimal if they are equal."""
+        return self.value(0, np.zeros(self.model.a.size))
+
+    def alpha(self, x: ArrayLike) -> Floats:
+        """Return the log tilt -grad W / 2, shape (..., d)."""
+        x = _by_group(self.model, "x", x)
+        fastest = _fastest_total(self.model, x.sum(axis=-1, keepdims=True))
+        return np.log1p(self.c / fastest) * np.ones_like(x)
+
+    def residual(self, x: ArrayLike) -> Floats:
+        """Return W_t - 2 H(x, -grad W / 2), which a subsolution keeps at or above 0."""
+        return 2 * (self.c - hamiltonian(self.model, x, self.alpha(x)))
+
+
+def subsolution(model: Model, z: float, *, T: float, c: float | None = None) -> Subsolution:
+    """Return the paper's subsolution.
+
+    By default c >= 0 is such that the tilted process reaches z at time T. For equal intensities
+    that is the paper's c*, which maximises W(0, 0).
+    """
+    z, T = validate.number("z", z, 0, 1), validate.positive("T", T)
+    reach = model._capacity() / model.n
+    if z > reach or (z == reach and not model._is_homogeneous() and reach < 1):
+        raise ValueError(
+            f"z must be below {reach:g}, the share of names that can default; got {z:g}"
+        )
+    if c is not None:
+        return Subsolution(model, z, T, validate.number("c", c, 0))
+
+    def overtime(log_c: float) -> float:
+        def pace(s: float) -> float:
+            return 1 / (
+                _typical_share(model, s) * (_fastest_total(model, s).item() + math.exp(log_c))
+            )
+
+        return _integral(model, pace, 0, z) - T
+
+    if z == 0 or overtime(low := math.log(1e-14 * z / T)) <= 0:
+        return Subsolution(model, z, T, 0.0)
+    high = math.log(z / T)
+    while overtime(high) > 0:
+        high += 2
+    return Subsolution(model, z, T, math.exp(brentq(overtime, low, high, xtol=1e-13)))
+
+
+def _by_group(model: Model, name: str, values: ArrayLike) -> Floats:
+    array, d = np.asarray(values, dtype=float), model.a.size
+    if d == 1 and (array.ndim < 2 or array.shape[-1] != 1):
+        return array[..., None]
+    if array.shape[-1:] != (d,):
+        raise ValueError(
+            f"{name} must have one entry for each of the {d} groups; got shape {array.shape}"
+        )
+    return array
+
+
+def _fastest_total(model: Model, s: ArrayLike) -> Floats:
+    left = np.maximum(1 - np.asarray(s), np.finfo(float).eps)
+    return model.a[model.sizes > 0].max() * left * model.factor(s)
+
+
+def _typical_share(model: Model, s: float) -> float:
+    """The total intensity over lambda*, once a fraction s has defaulted in the usual order."""
+    if model._is_homogeneous():
+        return 1.0
+    a, w = model.a / model.a[model.sizes > 0].max(), model.w
+
+    def shortfall(log_clock: float) -> float:
+        return s - w @ -np.expm1(-a * math.exp(log_clock))
+
+    latest = math.log(40 / a[a > 0].min())
+    log_clock = brentq(shortfall, -700, latest) if shortfall(latest) < 0 else latest
+    survivors = w * np.exp(-a * math.exp(log_clock))
+    return float(a @ survivors / survivors.sum())
+
+
+def _potential(model: Model, c: float, start: float, end: float) -> float:
+    if c == 0:
+        return 0.0
+    with np.errstate(divide="ignore"):
+        return _integral(model, lambda s: np.log1p(c / _fastest_total(model, s)).item(), start, end)
+
+
+def _integral(model: Model, integrand: Callable[[float], float], start: float, end: float) -> float:
+    if model._jump_rates is None:
+        return quad(integrand, start, end, epsabs=0, epsrel=1e-11, limit=200, full_output=True)[0]
+    # The intensity of a chain given by its rates is a step function.
+    edges = np.unique(np.clip(np.arange(model.n + 1) / model.n, min(start, end), max(start, end)))
+    heights = [integrand(s) for s in (edges[:-1] + edges[1:]) / 2]
+    return math.copysign(1, end - start) * float(np.diff(edges) @ heights)
