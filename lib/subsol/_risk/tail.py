@@ -23,7 +23,7 @@ _PILOT_SAMPLES = 256
 _MAX_BAND = 1024
 _BAND_CV = 0.6
 # Cheap runs go past rtol, since the masses are differences of neighbouring tails.
-_LEAST_WORK = 16 * runner.BLOCK_WORK
+_LEAST_WORK, _LEAST_SAMPLES = 16 * runner.BLOCK_WORK, 100_000
 
 
 def default_distribution(
@@ -119,10 +119,10 @@ def _sample_band(
     pilot = runner.run(trial, runner.child_seed(seed, 0), _PILOT_SAMPLES, workers)
     cv = pilot.rel_error[::-1] * np.sqrt(pilot.observations)
     levels = int(np.cumprod(cv <= max(1.5 * cv[0], _BAND_CV)).sum())
-    least = _LEAST_WORK // runner.path_work(chain)
+    least = min(_LEAST_WORK / runner.path_work(chain), _LEAST_SAMPLES) * min(0.01 / rtol, 1) ** 2
 
     def enough(summary: Summary) -> bool:
-        return summary.samples >= min(least, 100_000) and reliability.is_accurate(
+        return summary.samples >= least and reliability.is_accurate(
             summary, _error(summary, chain.k), rtol
         )
 

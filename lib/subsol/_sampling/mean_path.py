@@ -20,8 +20,9 @@ from .._jit import kernel
 from .._validate import Floats
 
 _MAX_SWEEPS = 200
-# An error of e in log g adds about e^2 to the squared cv for each jump.
-_TOLERANCE = 1e-3
+_MAX_HALVINGS = 5
+# About what the remaining error in g adds to the squared cv.
+_TOLERANCE = 1e-6
 
 
 def typical_rates(chain: Chain) -> Floats:
@@ -45,10 +46,16 @@ def energy(rates: Floats, slope: Floats | float = 1.0) -> float:
 def optimal_factors(chain: Chain) -> tuple[Floats, float]:
     """Return g, shape (k, d), and theta for the cheapest route to level k."""
     g, survivors = np.ones((chain.k, chain.d)), np.empty((chain.k, chain.d))
+    halvings, previous = 1, math.inf
     for _ in range(_MAX_SWEEPS):
         theta = energy(_route(chain, g, survivors))
-        if _backward(chain.a, chain.phi, theta, survivors, g) < _TOLERANCE**2:
+        change = _backward(chain.a, chain.phi, theta, survivors, g, halvings)
+        if change < _TOLERANCE:
             break
+        # The sweep oscillates when a group all but runs out, and a shorter step calms it.
+        if change > previous:
+            halvings, change = min(halvings + 1, _MAX_HALVINGS), math.inf
+        previous = change
     return g, theta
 
 
@@ -80,8 +87,10 @@ def _forward(a: Floats, g: Floats, survivors: Floats) -> None:
 
 
 @kernel
-def _backward(a: Floats, phi: Floats, theta: float, survivors: Floats, g: Floats) -> float:
-    """Move g halfway to its update; return the squared change in log g, summed over the jumps."""
+def _backward(
+    a: Floats, phi: Floats, theta: float, survivors: Floats, g: Floats, halvings: int
+) -> float:
+    """Move log g by 2^-halvings of its update; return the squared update, summed over jumps."""
     y = np.ones(a.size)
     change = 0.0
     for level in range(phi.size - 1, -1, -1):
@@ -94,8 +103,10 @@ def _backward(a: Floats, phi: Floats, theta: float, survivors: Floats, g: Floats
         for j in range(a.size):
             y[j] *= tilted / speed
             ratio = math.sqrt(1 / y[j] / g[level, j])
-            g[level, j] *= ratio
             share = a[j] * survivors[level, j] * phi[level] / y[j] / speed
             change += share * (ratio - 1 / ratio) ** 2
+            for _ in range(halvings - 1):
+                ratio = math.sqrt(ratio)
+            g[level, j] *= ratio
             y[j] += (y[j] - 1) * math.expm1(-a[j] * phi[level] / speed)
     return change

@@ -30,10 +30,10 @@ from .._validate import Floats
 LANES = 64
 
 # Offsets in one scratch array. Constant offsets let LLVM see that the parts do not overlap.
-(_DRAW, _TARGET, _TOTAL, _TILTED, _PICKED, _W, _W_EXPONENT, _TAU, _G, _Y, _X, _SERIES) = range(
-    0, 12 * LANES, LANES
-)
-_SCRATCH = 12 * LANES
+_SCRATCH = 13 * LANES
+_DRAW, _TARGET, _TOTAL, _TILTED, _RUNNING, _PICKED = range(0, 6 * LANES, LANES)  # one jump
+_W, _W_EXPONENT, _TAU, _G, _Y = range(6 * LANES, 11 * LANES, LANES)  # the path so far
+_X, _SERIES = range(11 * LANES, _SCRATCH, LANES)  # the incomplete gamma function
 _ONE = np.uint64(0x3FF0000000000000)
 _MANTISSA = np.uint64(0x000FFFFFFFFFFFFF)
 _TWO_TO_52 = np.uint64(0x4330000000000000)
@@ -209,29 +209,29 @@ def _jump(
     a: Floats, phi: float, g: Floats, additive: bool, theta: float, alive: Floats, lane: Floats
 ) -> None:
     """Advance every lane by one default. The draw is replaced by the holding time."""
-    lane[_TOTAL : _TILTED + LANES] = 0.0
+    for i in range(LANES):
+        lane[_TOTAL + i] = lane[_TILTED + i] = lane[_RUNNING + i] = lane[_PICKED + i] = 0.0
     for j in range(a.size):
         rate = a[j] * phi
-        tilted_rate, survivors = rate * g[j], alive[j]
+        tilted_rate = rate * g[j]
         for i in range(LANES):
-            lane[_TOTAL + i] += rate * survivors[i]
-            lane[_TILTED + i] += tilted_rate * survivors[i]
+            survivors = alive[j, i]
+            lane[_TOTAL + i] += rate * survivors
+            lane[_TILTED + i] += tilted_rate * survivors
 
     # The running sum repeats that of _TILTED exactly, so one group is always picked.
     for i in range(LANES):
         lane[_TARGET + i] *= lane[_TILTED + i]
-        lane[_X + i] = 0.0
-        lane[_PICKED + i] = 0.0
     for j in range(a.size):
-        factor, survivors = g[j], alive[j]
+        factor = g[j]
         tilted_rate = a[j] * phi * factor
         for i in range(LANES):
-            before = lane[_X + i]
-            after = before + tilted_rate * survivors[i]
-            picked = 1.0 if (before <= lane[_TARGET + i]) & (lane[_TARGET + i] < after) else 0.0
-            lane[_X + i] = after
-            survivors[i] -= picked
+            before, target, survivors = lane[_RUNNING + i], lane[_TARGET + i], alive[j, i]
+            after = before + tilted_rate * survivors
+            picked = 1.0 if (before <= target) & (target < after) else 0.0
+            lane[_RUNNING + i] = after
             lane[_PICKED + i] += picked * factor
+            alive[j, i] = survivors - picked
 
     for i in range(LANES):
         total, tilted = lane[_TOTAL + i], lane[_TILTED + i]

@@ -1,0 +1,165 @@
+"""Measure subsol's speed and memory against its targets: `python run.py bench`.
+
+Rivals are timed in turns within one run, and each keeps its best time. Leave the machine idle.
+"""
+
+import math
+import os
+import platform
+import re
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numba
+import numpy as np
+import rebop
+
+import subsol
+from subsol import paper
+from subsol._sampling import paths
+
+MODEL, T, _ROWS = paper.EXPERIMENTS[5]
+K = subsol.exact(MODEL, _ROWS[-1].z, T=T).k
+SAMPLES = 2_000_000
+
+last_row = partial(subsol.estimate, MODEL, k=K, T=T, seed=1, samples=SAMPLES, threads=1)
+Row = tuple[str, str, str, bool]
+
+
+def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
+    best = [math.inf] * len(calls)
+    for _ in range(rounds):
+        for index, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """NumPy and numba both report their arrays to tracemalloc."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def at_most(name: str, value: float, target: float, unit: str = "") -> Row:
+    return name, f"{value:,.3g}{unit}", f"≤ {target:,g}{unit}", value <= target
+
+
+def at_least(name: str, value: float, target: float) -> Row:
+    return (
+        name,
+        f"{value:,.0f}" if value >= 100 else f"{value:.3g}",
+        f"≥ {target:,g}",
+        value >= target,
+    )
+
+
+def distinct_names(count: int) -> subsol.Model:
+    return subsol.Model(np.random.default_rng(1).lognormal(-5.4, 0.8, count), b=5)
+
+
+def numpy_draws(pairs: int) -> None:
+    rng, buffer = np.random.default_rng(1), np.empty(10_000)
+    for _ in range(pairs // buffer.size):
+        rng.standard_exponential(out=buffer)
+        rng.random(out=buffer)
+
+
+def rebop_path() -> int:
+    """Run one long path of the same model with a scaled-up n, and count its jumps."""
+    scale = 200_000
+    system = rebop.Gillespie()
+    for j, a in enumerate(MODEL.a):
+        system.add_reaction(
+            f"{a} * m{j} * exp({MODEL.b} * D / {MODEL.n * scale})", [f"m{j}"], ["D"]
+        )
+    start = {f"m{j}": int(size) * scale for j, size in enumerate(MODEL.sizes)}
+    return int(system.run(start, tmax=7, nb_steps=1, rng=1)["D"][-1])
+
+
+def side_by_side() -> Iterator[Row]:
+    jumps, rebop_jumps = SAMPLES * K, rebop_path()
+    papers = partial(last_row, method="subsolution")
+    path, subsolution, two_threads, draws, rival = best_times(
+        last_row, papers, partial(last_row, threads=2), partial(numpy_draws, jumps), rebop_path
+    )
+    print(
+        f"One jump: path {path / jumps * 1e9:.1f} ns, NumPy's two draws {draws / jumps * 1e9:.1f} ns, "
+        f"rebop {rival / rebop_jumps * 1e9:.0f} ns"
+    )
+    gain = (papers().cv / last_row().cv) ** 2 * subsolution / path
+    yield at_least("Variance × time, `subsolution` over `path`", gain, 3000)
+    yield at_most("A jump over NumPy's exponential and uniform", path / draws, 1.5)
+    yield at_least("A rebop jump over ours", rival / rebop_jumps / (path / jumps), 7)
+    yield at_least("Two threads over one, in speed", path / two_threads, 1.7)
+
+
+def scaling() -> Iterator[Row]:
+    few, many = partial(last_row, samples=10**6), partial(last_row, samples=10**7)
+    short, long = best_times(few, many, rounds=3)
+    yield at_most("Ten times the samples: time", long / short, 11, "×")
+    yield at_most(
+        "Ten times the samples: peak memory", peak_bytes(many) / peak_bytes(few), 1.1, "×"
+    )
+    index = distinct_names(125)
+    small, large = best_times(
+        partial(last_row, samples=64),
+        partial(subsol.estimate, index, k=40, T=5, samples=64, seed=1),
+    )
+    yield at_most("Set-up, three groups", small * 1e3, 20, " ms")
+    yield at_most("Set-up, 125 names, k = 40", large * 1e3, 300, " ms")
+    huge = partial(subsol.estimate, distinct_names(3000), k=600, T=5, rtol=0.01, seed=1)
+    tail = partial(subsol.default_distribution, index, T=5, seed=1)
+    huge_time, tail_time = best_times(huge, tail, rounds=2)
+    yield at_most("3,000 names, k = 600, to 1 %: time", huge_time, 10, " s")
+    yield at_most(
+        "3,000 names, k = 600, to 1 %: peak of arrays", peak_bytes(huge) / 1e6, 1000, " MB"
+    )
+    yield at_most("Whole tail of 125 names, to 1 %", tail_time, 10, " s")
+
+
+def tables() -> Iterator[Row]:
+    rows = [
+        partial(subsol.exact, model, row.z, T=horizon)
+        for model, horizon, published in paper.EXPERIMENTS.values()
+        for row in published
+    ]
+    yield at_most("`exact`, slowest table row", max(best_times(*rows)) * 1e3, 200, " ms")
+    everything = best_times(lambda: [paper.table(number) for number in paper.EXPERIMENTS], rounds=2)
+    yield at_most("All five tables", everything[0], 20, " s")
+
+
+def vectorised_kernels() -> Iterator[Row]:
+    """Recompile the inner loops, since cached code cannot be inspected."""
+    vector, table = "float64[::1]", "float64[:, ::1]"
+    signatures = {
+        "_draw": f"(uint64[::1], {vector})",
+        "_jump": f"({vector}, float64, {vector}, boolean, float64, {table}, {vector})",
+        "_integrate_clock": f"(int64, {vector}, {vector})",
+    }
+    found = 0
+    for name, signature in signatures.items():
+        fresh = numba.njit(signature, error_model="numpy")(getattr(paths, name).py_func)
+        found += bool(re.search(r"fdiv <\d+ x double>", fresh.inspect_llvm(fresh.signatures[0])))
+    yield at_least("Inner kernels that LLVM vectorised", found, len(signatures))
+
+
+def main() -> None:
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, numba {numba.__version__}"
+    )
+    rows = [*side_by_side(), *scaling(), *tables(), *vectorised_kernels()]
+    print("\n| Measure | Result | Target | |\n|---|---|---|---|")
+    for name, value, target, met in rows:
+        print(f"| {name} | {value} | {target} | {'met' if met else 'MISSED'} |")
+
+
+if __name__ == "__main__":
+    main()

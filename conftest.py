@@ -1,0 +1,11 @@
+"""Settings for the tests and for the kernels that nbval starts."""
+
+import os
+
+from hypothesis import settings
+
+# A progress bar appears only on a slow machine, and nbval would take it for a changed output.
+os.environ["TQDM_DISABLE"] = "1"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")

@@ -1,0 +1,141 @@
+"""Seeds, threads, executors and interrupts."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+from reference import METHODS, THREE_GROUPS
+
+from subsol import Model, default_distribution, estimate
+from subsol._sampling import paths, runner
+
+# A lambda cannot be pickled, so this also shows that workers never need the model.
+MODEL = Model([0.005, 0.01, 0.05], [50, 50, 25], contagion=lambda s: 1 + 8 * s)
+
+
+def results(**where):
+    runs = [
+        estimate(MODEL, k=10, T=2, method=method, seed=7, samples=200_000, **where)
+        for method in METHODS
+    ]
+    runs.append(estimate(MODEL, k=30, T=2, seed=7, rtol=1e-4, **where))
+    tail = default_distribution(
+        Model([0.01, 0.05], [10, 5], b=3), 2, method="path", seed=7, **where
+    )
+    return runs, tail.log_tail.tobytes()
+
+
+@pytest.fixture(scope="module")
+def on_one_thread():
+    return results(threads=1)
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_give_the_same_bits(on_one_thread, threads):
+    assert results(threads=threads) == on_one_thread
+
+
+def test_a_process_pool_gives_the_same_bits(on_one_thread):
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        assert results(executor=pool) == on_one_thread
+
+
+def test_dask_gives_the_same_bits(on_one_thread, client):
+    assert results(executor=client.get_executor()) == on_one_thread
+
+
+def test_dask_survives_a_worker_killed_mid_run(client):
+    job = {"k": 35, "T": 2, "seed": 1, "samples": 20_000_000}
+    pids = client.run(os.getpid)
+    with ThreadPoolExecutor(1) as background:
+        run = background.submit(estimate, THREE_GROUPS, **job, executor=client.get_executor())
+        while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
+            assert not run.done()
+            time.sleep(0.01)
+        address = busy[0]
+        psutil.Process(pids[address]).kill()
+        assert not run.done()
+        result = run.result()
+    assert address not in client.scheduler_info()["workers"]
+    assert result == estimate(THREE_GROUPS, **job)
+
+
+def test_neighbouring_seeds_and_blocks_share_no_stream():
+    seeds = [
+        runner.child_seed(runner.root_seed(seed), block)
+        for seed in range(30)
+        for block in range(30)
+    ]
+    words = np.concatenate([paths.seed_lanes(seed)[: 3 * paths.LANES] for seed in seeds])
+    assert np.unique(words).size == words.size
+
+
+def test_no_seed_means_a_fresh_stream():
+    assert estimate(MODEL, k=10, T=2).p != estimate(MODEL, k=10, T=2).p
+
+
+def test_work_in_flight_does_not_grow_with_the_samples():
+    class Counting(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, *arguments):
+            self.submitted += 1
+            return super().submit(*arguments)
+
+    with Counting(2) as pool:
+        estimate(MODEL, k=10, T=2, rtol=0.01, samples=10**15, executor=pool, seed=1)
+    assert 0 < pool.submitted <= 2 * runner.Workers.of(None, None).threads
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "estimate(model, k=35, T=2, samples=10**(3 if warm_up else 15))",
+        "estimate(model, k=5, T=2, samples=10**(4 if warm_up else 15), method='particles')",
+        "exact(Model(0.01, n=1000, b=14), k=5 if warm_up else 1000, T=5)",
+    ],
+)
+def test_ctrl_c_stops_a_long_job(call):
+    code = f"""
+import signal
+from subsol import *
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = Model([0.01, 0.05], [100, 25], b=5)
+try:
+    for warm_up in (True, False):
+        {call}
+        print("ready" if warm_up else "finished", flush=True)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stdout.readline() == "ready\n"
+        threading.Timer(0.3, process.send_signal, [signal.SIGINT]).start()
+        try:
+            assert process.communicate(timeout=60)[0] == "interrupted\n"
+        finally:
+            process.kill()
