@@ -1,0 +1,22 @@
+"""The check cell's reply."""
+
+from ._exercises import EXERCISES
+from ._exercises.kinds import judge
+
+
+def check(exercise: str, answer: object) -> None:
+    """Print whether `answer` solves the exercise with this number, such as "1.2".
+
+    An answer of `...`, or a function that returns it, counts as not tried.
+    """
+    if exercise not in EXERCISES:
+        raise ValueError(
+            f'exercise must be a number in quotes, such as "1.2"; there is no {exercise!r}'
+        )
+    outcome, advice = judge(EXERCISES[exercise], answer)
+    replies = {
+        "untried": f"Exercise {exercise}: not tried yet. Replace the ... and run the cell again.",
+        "correct": f"✓ Exercise {exercise}: correct.",
+        "wrong": f"✗ Exercise {exercise}: not yet. {advice}",
+    }
+    print(replies[outcome])

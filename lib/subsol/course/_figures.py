@@ -1,0 +1,104 @@
+"""One figure style, and figures as small PNG outputs."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from IPython.display import display
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+# Okabe and Ito's palette, which stays distinct under the common colour-vision deficiencies.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#666666"
+_DPI, _SCREEN_DPI = 135, 90
+
+mpl.rcParams.update(
+    {
+        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.titlesize": 11,
+        "axes.titlelocation": "left",
+        "grid.color": "#E8E8E8",
+        "font.size": 10.5,
+        "legend.fontsize": 9.5,
+        "legend.edgecolor": "none",
+        "lines.linewidth": 1.8,
+        "lines.markersize": 5,
+    }
+)
+
+Labels = str | Sequence[str]
+
+
+@dataclass(frozen=True, repr=False)
+class Picture:
+    """A rendered figure. Where images cannot be shown, its description is."""
+
+    png: bytes
+    width: int
+    description: str
+
+    def __repr__(self) -> str:
+        return f"Figure: {self.description}"
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, object]]:
+        return self.png, {"width": self.width, "alt": self.description}
+
+
+def panels(
+    x: Labels, y: Labels, log: Labels = "", titles: Labels = ""
+) -> tuple[Figure, list[Axes]]:
+    """Return labelled axes side by side. A list has one entry for each; a string serves all."""
+    settings = x, y, log, titles
+    count = max(1 if isinstance(setting, str) else len(setting) for setting in settings)
+    canvas = Figure(figsize=(7, 3.7) if count == 1 else (8.8, 3.5), dpi=_DPI, layout="constrained")
+    axes = list(canvas.subplots(1, count, squeeze=False)[0])
+    for index, ax in enumerate(axes):
+        xlabel, ylabel, scales, title = (s if isinstance(s, str) else s[index] for s in settings)
+        ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
+        if "x" in scales:
+            ax.set_xscale("log")
+        if "y" in scales:
+            ax.set_yscale("log")
+    return canvas, axes
+
+
+def render(canvas: Figure, description: str) -> Picture:
+    """Add the legends and draw. A palette makes the image a third of the size."""
+    for ax in canvas.axes:
+        if ax.get_legend() is None and ax.get_legend_handles_labels()[0]:
+            ax.legend()
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    canvas.savefig(drawn, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
+    Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(packed, "png")
+    return Picture(packed.getvalue(), round(canvas.get_figwidth() * _SCREEN_DPI), description)
+
+
+@contextmanager
+def figure(
+    description: str, *, x: Labels, y: Labels, log: Labels = "", titles: Labels = ""
+) -> Iterator[Any]:
+    """Yield matplotlib axes to draw on, and show the figure at the end of the `with` block.
+
+    `x` and `y` label the axes, and `log` names the logarithmic ones: "x", "y" or "xy". Give a
+    list for any of them to get a list of panels. `description` is the text for screen readers.
+    """
+    canvas, axes = panels(x, y, log, titles)
+    yield axes[0] if len(axes) == 1 else axes
+    display(render(canvas, description))

@@ -1,0 +1,40 @@
+"""Formulas, tables and warnings as notebook output."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import display
+
+
+def show(left: str, expression: object) -> None:
+    """Typeset `left = expression`, where `left` is LaTeX and `expression` comes from sympy."""
+    import sympy
+
+    latex = f"$\\displaystyle {left} = {sympy.latex(expression)}$"
+    display({"text/latex": latex, "text/plain": f"{left} = {expression}"}, raw=True)
+
+
+def table(columns: Mapping[str, str], rows: Iterable[Sequence[object]]) -> None:
+    """Show rows under the headings in `columns`, which maps each to a format such as ".2e"."""
+    cells = [
+        [
+            value if isinstance(value, str) else format(value, spec)
+            for value, spec in zip(row, columns.values(), strict=True)
+        ]
+        for row in rows
+    ]
+    frame = pd.DataFrame(cells, columns=list(columns))
+    html = frame.to_html(index=False, border=0, classes=["tex2jax_ignore", "mathjax_ignore"])
+    display({"text/html": html, "text/plain": frame.to_string(index=False)}, raw=True)
+
+
+def shorten_warnings() -> None:
+    """In a notebook a warning's file name is a temporary one, which only distracts."""
+
+    def brief(message: Warning | str, category: type[Warning], *_: object, **__: object) -> str:
+        return f"{category.__name__}: {message}\n"
+
+    if get_ipython() is not None:
+        warnings.formatwarning = brief  # type: ignore[assignment]
