@@ -90,7 +90,8 @@ def side_by_side() -> Iterator[Row]:
         last_row, papers, partial(last_row, threads=2), partial(numpy_draws, jumps), rebop_path
     )
     print(
-        f"One jump: path {path / jumps * 1e9:.1f} ns, NumPy's two draws {draws / jumps * 1e9:.1f} ns, "
+        f"One jump: path {path / jumps * 1e9:.1f} ns, "
+        f"NumPy's two draws {draws / jumps * 1e9:.1f} ns, "
         f"rebop {rival / rebop_jumps * 1e9:.0f} ns"
     )
     gain = (papers().cv / last_row().cv) ** 2 * subsolution / path

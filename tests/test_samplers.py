@@ -97,7 +97,9 @@ def test_path_with_125_nearly_grouped_names_and_contagion():
         pytest.param(THREE_GROUPS, 10, 2, id="three groups"),
         pytest.param(THREE_GROUPS, 2, 2, id="not rare"),
         pytest.param(Model([0.2, 0.5], [3, 3], b=1), 6, 2, id="z = 1"),
-        pytest.param(Model([0.04, 0.6, 0, 1], [30, 2, 5, 0], b=2), 6, 1, id="runs out, safe, empty"),
+        pytest.param(
+            Model([0.04, 0.6, 0, 1], [30, 2, 5, 0], b=2), 6, 1, id="runs out, safe, empty"
+        ),
         pytest.param(
             Model([0.01, 0.03], [50, 25], contagion=lambda s: 1 + 8 * s), 9, 2, id="contagion"
         ),

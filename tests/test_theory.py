@@ -131,7 +131,7 @@ def test_exact_probabilities_decay_at_the_rate():
     logs = np.array([-exact(model(n), 0.28, T=2).log_p for n in sizes])
     assert np.all(np.diff(logs / sizes) < 0)
     assert logs[-1] / sizes[-1] > limit
-    # p is about C exp(-n U) / sqrt(n), so differencing removes C and leaves an error of order 1/n^2.
+    # p is about C exp(-n U) / sqrt(n), so a difference removes C and leaves O(1/n^2).
     assert (logs[-1] - logs[-2] - math.log(2) / 2) / 500 == pytest.approx(limit, rel=1e-4)
 
 

@@ -1,5 +1,6 @@
 """Execute notebooks in place: `python run.py refresh [NOTEBOOK ...]`, by default all of them."""
 
+import base64
 import os
 import sys
 from pathlib import Path
@@ -8,6 +9,8 @@ import nbformat
 from nbclient import NotebookClient
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+FIRST_CHAPTER = NOTEBOOKS / "00_start_here.ipynb"
+README_FIGURE = NOTEBOOKS.parent / "docs" / "overview.png"
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 METADATA = {
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
@@ -31,6 +34,10 @@ def refresh(path: Path) -> None:
             # A stored view would show "model not found". Without it the text beside it is shown.
             output.get("data", {}).pop(WIDGET_VIEW, None)
     nbformat.write(notebook, path)
+    if path.resolve() == FIRST_CHAPTER:
+        outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+        png = next(out.data["image/png"] for out in outputs if "image/png" in out.get("data", {}))
+        README_FIGURE.write_bytes(base64.b64decode(png))
 
 
 def main() -> None:

@@ -49,8 +49,8 @@ def _print_tables(numbers: list[int] | range, seed: int, threads: int | None) ->
     for number in numbers:
         print(paper.table(number, seed=seed, threads=threads), end="\n\n", flush=True)
     print(
-        f"IS: importance sampling. Each estimate pools {paper.BATCHES} batches of {paper.BATCH_SIZE:,}, "
-        "and RE is one batch's relative error.\n"
+        f"IS: importance sampling. Each estimate pools {paper.BATCHES} batches of "
+        f"{paper.BATCH_SIZE:,}, and RE is one batch's relative error.\n"
         "A dash means no hits. Published values are from Djehiche, Hult and Nyquist (ACM TOMACS)."
     )
 

@@ -61,7 +61,7 @@ def rate(model: Model, z: float | None = None, *, T: float, k: int | None = None
             f"model has {a.size:,} distinct intensities and the limit for rate is {MAX_GROUPS:,}. "
             "Round the intensities so that names share groups"
         )
-    w = np.bincount(group, model.w[active])
+    w = np.bincount(group, model.w[active]).astype(float)
 
     def route(steps: int) -> Route:
         return cheapest_route(a, w, model.factor((np.arange(steps) + 0.5) * z / steps), z, T)

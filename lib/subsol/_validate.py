@@ -32,7 +32,7 @@ def positive(name: str, value: object) -> float:
 def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
     """Return `value` as an int in [low, high]. A float such as 1e6 is welcome."""
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-        result = math.floor(value)
+        result = int(value)  # type: ignore[call-overload]
         if result == value and low <= result <= high:
             return result
     raise ValueError(f"{name} must be a whole number{_bounds(low, high)}; got {value!r}")

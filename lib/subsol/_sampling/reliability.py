@@ -64,7 +64,7 @@ def doubt(summary: Summary, method: str) -> str:
     if summary.samples < 2 * _MIN_ESS:
         return f"too few samples for an error bar: {summary.samples}. Use at least 1,000."
     if method == "crude":
-        return f"too few hits for an error bar: {summary.hits[0]} in {summary.samples:,} paths. {remedy}"
+        return f"too few hits: {summary.hits[0]} in {summary.samples:,} paths. {remedy}"
     unit = "replicas" if method == "particles" else "paths"
     return (
         f"a few weights dominate: the effective sample size is {summary.ess[0]:.0f} of "

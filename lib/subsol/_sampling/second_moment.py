@@ -31,7 +31,8 @@ class SecondMoment:
             return float(np.exp(excess / 2) * math.sqrt(-math.expm1(-excess)))
 
     def __repr__(self) -> str:
-        return f"second moment = {format_log(self.log_value)}, cv = {self.cv:.4g} (exact, {self.method})"
+        value = format_log(self.log_value)
+        return f"second moment = {value}, cv = {self.cv:.4g} (exact, {self.method})"
 
 
 def second_moment(

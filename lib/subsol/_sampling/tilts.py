@@ -29,7 +29,7 @@ def constant(chain: Chain, gamma: float | None = None) -> Tilt:
 
 
 def subsolution(chain: Chain, c: float | None = None) -> Tilt:
-    """The paper's tilt: every rate times 1 + c / lambda*, where lambda* takes all a_j as the largest.
+    """The paper's tilt: every rate times 1 + c / lambda*, as if all a_j were the largest.
 
     By default c is such that the tilted chain's expected holding times fill the horizon.
     """
@@ -76,8 +76,8 @@ def _best_gamma(chain: Chain) -> float:
 def _saddlepoint_moment(log_gamma: float, rates: Floats) -> float:
     """Approximate the log second moment of a chain with these total rates, up to a constant.
 
-    As a function of the horizon its Laplace transform is prod_l (R_l / gamma) / (s + (2 - gamma) R_l),
-    divided by s.
+    As a function of the horizon its Laplace transform is
+    prod_l (R_l / gamma) / (s + (2 - gamma) R_l), divided by s.
     """
     poles = np.append((2 - math.exp(log_gamma)) * rates, 0.0)
     gaps = poles - poles.min()

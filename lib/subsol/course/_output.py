@@ -37,4 +37,4 @@ def shorten_warnings() -> None:
         return f"{category.__name__}: {message}\n"
 
     if get_ipython() is not None:
-        warnings.formatwarning = brief  # type: ignore[assignment]
+        warnings.formatwarning = brief

@@ -9,7 +9,7 @@ import ipywidgets
 import numpy as np
 
 from .. import Portfolio, default_distribution, read_portfolio
-from ._figures import GREY, Picture, panels, render
+from ._figures import BLUE, GREY, Picture, panels, render
 from ._widgets import Slider, as_text, connect
 
 _HORIZON = 5
@@ -67,9 +67,10 @@ def _draw_tail(portfolio: Portfolio, b: float) -> Picture:
             "subsol.read_portfolio and subsol.default_distribution in a cell"
         )
     canvas, (ax,) = panels("defaults $k$", f"P(at least $k$ defaults in {_HORIZON} years)", "y")
-    for strength, style in [(0, {"color": GREY, "linestyle": "--"}), (b, {})]:
+    for strength, style, colour in [(0, "--", GREY), (b, "-", BLUE)]:
         law = default_distribution(portfolio.model(strength), _HORIZON, rtol=0.1, seed=1)
         shown = np.flatnonzero(law.tail > 1e-14)
-        ax.plot(shown, law.tail[shown], label=f"$b$ = {strength:g}: mean {law.mean:.1f}", **style)
+        label = f"$b$ = {strength:g}: mean {law.mean:.1f}"
+        ax.plot(shown, law.tail[shown], style, color=colour, label=label)
     ax.set_ylim(1e-12, 2)
     return render(canvas, "The portfolio's tail with and without contagion.")

@@ -22,7 +22,7 @@ def _ess(log_weights: np.ndarray) -> float:
 
 def _tranche_loss(pmf: np.ndarray, attach: float, detach: float, recovery: float) -> float:
     loss = np.linspace(0, 1 - recovery, pmf.size)
-    return pmf @ np.interp(loss, [attach, detach], [0, 1])
+    return float(pmf @ np.interp(loss, [attach, detach], [0, 1]))
 
 
 def _log_collapse(n: int, a: float, power: float, T: float) -> float:
@@ -56,8 +56,8 @@ EXERCISES: dict[str, Exercise] = {
     "8.3": Simulation(
         lambda: exact(Model.from_rates(_RATES), k=20, T=2).p,
         (_RATES, 2.0),
-        {"No call hit. Return the chance of a hit given the proportions, not 0 or 1.": 0},
-        "With θ = 0, equation (7) leaves F_k(G T / tau), where G is the sum of the unit exponentials.",
+        {"No call hit. Return the chance of a hit, not 0 or 1.": 0},
+        "With θ = 0, equation (7) leaves F_k(G T / tau). G is the sum of the unit exponentials.",
     ),
     "9.1": Number(
         1.6,
@@ -99,7 +99,7 @@ EXERCISES: dict[str, Exercise] = {
         1.6,
         {
             "That is the value at risk.": 1,
-            "That averages over the worst 10 %. Only part of the mass at 1 belongs to the worst 5 %.": 1.3,
+            "That averages the worst 10 %. Only part of the mass at 1 is in the worst 5 %.": 1.3,
             "That averages over the worst 3 %. Part of the mass at 1 belongs to the worst 5 %.": 2,
         },
         "The worst 5 % hold all the mass at 2 and some of the mass at 1.",

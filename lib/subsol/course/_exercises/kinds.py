@@ -67,14 +67,14 @@ class Program:
                     for advice, wrong in self.mistakes.items()
                     if _close(value, wrong(*case), self.rtol)
                 )
-                found = f"On test {number} of {len(self.cases)} it gave {value:.5g}, where {expected:.5g} is right."
+                found = f"On test {number} it gave {value:.5g}, where {expected:.5g} is right."
                 return Verdict("wrong", f"{found} {next(made, self.hint)}")
         return Verdict("correct")
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The answer is a function of `arguments` and a generator, whose draws have the mean `truth`."""
+    """The answer maps `arguments` and a generator to one draw, whose mean is `truth`."""
 
     truth: Value
     arguments: tuple[Any, ...]
@@ -137,7 +137,10 @@ def _as_number(value: Any, what: str) -> float:
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
     if isinstance(value, Real) or getattr(value, "is_comparable", False):  # the latter from sympy
-        return float(value)
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
     raise _Decided(
         Verdict("wrong", f"{what} should be one number, and it is a {type(value).__name__}.")
     )

@@ -151,9 +151,7 @@ EXERCISES: dict[str, Exercise] = {
     "7.3": Number(
         _best_energy,
         {
-            "That is the default c, which fills the horizon. Another does a little better.": lambda: (
-                _last_row()[1]
-            ),
+            "That is the default c. Another does a little better.": lambda: _last_row()[1],
             "That is the least cv. Give the c that attains it.": lambda: _last_row(_best_energy())[
                 0
             ],

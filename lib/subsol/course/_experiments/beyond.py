@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ... import Model, default_distribution, exact, match_mean, rate
 from .._figures import BLUE, GREEN, GREY, ORANGE, RED, panels
 from .._widgets import Slider, experiment
-from .shared import CONTAGION, TIME, draw_estimates, draw_paths, quiet_estimate
+from .shared import TIME, draw_estimates, draw_paths, quiet_estimate
 
 _RISKY = Slider("risky intensity a₂", 0.002, 0.2, 0.002, 0.1)
 

@@ -25,8 +25,8 @@ _CV_LIMITS = (1, 1e10)
 
 
 @cache
-def _true_cv(b: float, method: str, **option: float) -> float:
-    return min(second_moment(one_group(b), k=50, T=5, method=method, **option).cv, 1e30)
+def _true_cv(b: float, method: str, gamma: float | None = None, c: float | None = None) -> float:
+    return min(second_moment(one_group(b), k=50, T=5, method=method, gamma=gamma, c=c).cv, 1e30)
 
 
 @experiment(gamma=Slider("speed-up γ", 1, 14, 0.1, 5), b=CONTAGION)

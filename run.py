@@ -1,0 +1,129 @@
+"""Set up an environment in .venv if needed, and run one task in it.
+
+    python run.py                       open the course in JupyterLab
+    python run.py test                  run ruff, mypy, pytest and nbval
+    python run.py book                  build the HTML book in build/book
+    python run.py refresh [NOTEBOOK]    execute notebooks and store their outputs
+    python run.py bench                 measure speed and memory
+
+Further arguments go to JupyterLab, as in `python run.py lab --no-browser --port 9999`.
+This file needs only the standard library.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
+# Written last, so an interrupted install leaves none and is redone from scratch.
+STAMP = ENVIRONMENT / "subsol-installed"
+OLDEST_PYTHON = (3, 11)
+
+
+def commands(task: str, extra: list[str]) -> list[list[str]]:
+    """Return the arguments of each Python process that the task runs, or none if it is unknown."""
+    as_root = ["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    lab = [
+        "--ip=127.0.0.1",
+        f"--ServerApp.root_dir={ROOT / 'notebooks'}",
+        "--LabApp.default_url=/lab/tree/00_start_here.ipynb",
+    ]
+    tasks = {
+        "lab": [["-m", "jupyterlab", *lab, *as_root, *extra]],
+        "test": [
+            ["-m", "ruff", "check", str(ROOT)],
+            ["-m", "ruff", "format", "--check", str(ROOT)],
+            ["-m", "mypy"],
+            [
+                "-m",
+                "pytest",
+                "-n",
+                "2",
+                "--dist",
+                "loadfile",
+                "--nbval",
+                "tests",
+                "notebooks",
+                *extra,
+            ],
+        ],
+        "book": [[str(ROOT / "tools" / "build_book.py"), *extra]],
+        "refresh": [[str(ROOT / "tools" / "refresh_notebooks.py"), *map(os.path.abspath, extra)]],
+        "bench": [
+            [
+                "-m",
+                "pip",
+                "install",
+                "--quiet",
+                "-r",
+                str(ROOT / "benchmarks" / "requirements.txt"),
+            ],
+            [str(ROOT / "benchmarks" / "speed.py")],
+        ],
+    }
+    return tasks.get(task, [])
+
+
+def fingerprint() -> str:
+    """Change when the requirements do, and when the folder moves, which breaks an environment."""
+    inputs = [(ROOT / name).read_bytes() for name in ("requirements.txt", "pyproject.toml")]
+    return hashlib.sha256(b"\0".join([os.fsencode(ROOT), *inputs])).hexdigest()
+
+
+def set_up() -> None:
+    finished = STAMP.is_file() and PYTHON.exists()
+    if finished and STAMP.read_text() == fingerprint():
+        return
+    if Path(sys.prefix).resolve() != ENVIRONMENT.resolve():
+        print(f"Setting up {ENVIRONMENT}. This takes a few minutes, once.", flush=True)
+        venv.create(ENVIRONMENT, clear=True, with_pip=True, symlinks=os.name != "nt")
+    # Otherwise this very interpreter lives there, and the packages are installed over the old.
+    STAMP.unlink(missing_ok=True)
+    python("-m", "pip", "install", "--quiet", "-r", "requirements.txt", "-e", ".")
+    STAMP.write_text(fingerprint())
+
+
+def python(*arguments: str) -> None:
+    """Run the environment's Python from the project's root, and stop here if it fails."""
+    path = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", "")])
+    # A kernel called python3 in the user's own Jupyter folder must not shadow this one.
+    settings = {"PATH": path, "JUPYTER_PREFER_ENV_PATH": "1"}
+    process = subprocess.Popen([str(PYTHON), *arguments], cwd=ROOT, env=os.environ | settings)
+    while process.returncode is None:
+        # The child gets Ctrl-C too, and JupyterLab answers it by asking for confirmation.
+        with contextlib.suppress(KeyboardInterrupt):
+            process.wait()
+    if process.returncode:
+        sys.exit(f"Failed with status {process.returncode}: python {' '.join(arguments)}")
+
+
+def main(arguments: list[str]) -> None:
+    if arguments[:1] in (["-h"], ["--help"]):
+        print(__doc__)
+        return
+    if not arguments or arguments[0].startswith("-"):
+        arguments = ["lab", *arguments]
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"subsol needs Python 3.11 or later; this is {sys.version.split()[0]}.")
+    steps = commands(arguments[0], arguments[1:])
+    if not steps:
+        sys.exit(f"There is no task called {arguments[0]!r}.\n\n{__doc__}")
+    try:
+        set_up()
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"Could not make {ENVIRONMENT}: {error}. Debian and Ubuntu need python3-venv.")
+    for step in steps:
+        python(*step)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,25 @@
+"""Where the notebooks are, and what they hold."""
+
+import json
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+CHAPTERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+SOLUTIONS = sorted((ROOT / "notebooks" / "solutions").glob("*.ipynb"))
+
+
+def cells_of(path, kind):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == kind]
+
+
+def code_of(path):
+    return "\n".join("".join(cell["source"]) for cell in cells_of(path, "code"))
+
+
+def outputs_of(path):
+    return [output for cell in cells_of(path, "code") for output in cell["outputs"]]
+
+
+def text_outputs(path):
+    return "".join("".join(output.get("text", [])) for output in outputs_of(path))

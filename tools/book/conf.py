@@ -1,0 +1,16 @@
+"""Sphinx settings for the HTML book."""
+
+project = html_title = "subsol"
+author = "the subsol authors"
+html_show_copyright = False
+
+extensions = ["myst_nb", "sphinx-mathjax-offline"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "off"
+
+html_theme = "sphinx_book_theme"
+html_theme_options = {"use_download_button": True}
+html_context = {"default_mode": "light"}
+html_static_path = ["book.css"]
+html_css_files = ["book.css"]
