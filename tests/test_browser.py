@@ -12,10 +12,9 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
+import run
 from course_files import CHAPTERS, ROOT, outputs_of
 from playwright.sync_api import expect, sync_playwright
-
-import run
 
 PATIENCE = 180_000  # milliseconds; a first run compiles the kernels
 expect.set_options(timeout=PATIENCE)
@@ -150,12 +149,10 @@ def test_the_book_needs_no_network_and_its_links_work(page, tmp_path):
             stored = sum(
                 "image/png" in output.get("data", {}) for output in outputs_of(chapters[path.stem])
             )
-            assert (
-                page.evaluate(
-                    "[...document.querySelectorAll('.cell_output img')].filter(i => i.naturalWidth).length"
-                )
-                == stored
+            widths = page.locator(".cell_output img").evaluate_all(
+                "x => x.map(i => i.naturalWidth)"
             )
+            assert sum(map(bool, widths)) == stored
         assert page.locator("mjx-merror").count() == 0, path.name
         assert page.locator(
             ".bd-sidebar-primary a[href*='11_your_own_problem'], .bd-sidebar-primary a.current"
