@@ -10,7 +10,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": True}
+html_theme_options = {"navbar_persistent": []}  # the sidebar has a search box already
 html_context = {"default_mode": "light"}
 html_static_path = ["book.css"]
 html_css_files = ["book.css"]
