@@ -149,9 +149,7 @@ def test_the_book_needs_no_network_and_its_links_work(page, tmp_path):
             stored = sum(
                 "image/png" in output.get("data", {}) for output in outputs_of(chapters[path.stem])
             )
-            widths = page.locator(".cell_output img").evaluate_all(
-                "x=>x.map(i=>i.naturalWidth)"
-            )
+            widths = page.locator(".cell_output img").evaluate_all("x=>x.map(i=>i.naturalWidth)")
             assert sum(map(bool, widths)) == stored
         assert page.locator("mjx-merror").count() == 0, path.name
         assert page.locator(
