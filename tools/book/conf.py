@@ -10,7 +10,8 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"navbar_persistent": []}  # the sidebar has a search box already
+# The sidebar has a search box already.
+html_theme_options: dict[str, object] = {"navbar_persistent": []}
 html_context = {"default_mode": "light"}
 html_static_path = ["book.css"]
 html_css_files = ["book.css"]
