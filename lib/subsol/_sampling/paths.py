@@ -30,10 +30,11 @@ from .._validate import Floats
 LANES = 64
 
 # Offsets in one scratch array. Constant offsets let LLVM see that the parts do not overlap.
-_SCRATCH = 13 * LANES
+_SCRATCH = 14 * LANES
 _DRAW, _TARGET, _TOTAL, _TILTED, _RUNNING, _PICKED = range(0, 6 * LANES, LANES)  # one jump
 _W, _W_EXPONENT, _TAU, _G, _Y = range(6 * LANES, 11 * LANES, LANES)  # the path so far
-_X, _SERIES = range(11 * LANES, _SCRATCH, LANES)  # the incomplete gamma function
+_X, _SERIES = range(11 * LANES, 13 * LANES, LANES)  # the incomplete gamma function
+_DRAW_EXPONENT = 13 * LANES
 _ONE = np.uint64(0x3FF0000000000000)
 _MANTISSA = np.uint64(0x000FFFFFFFFFFFFF)
 _TWO_TO_52 = np.uint64(0x4330000000000000)
@@ -129,11 +130,22 @@ def _frexp(x: float) -> tuple[float, float]:
 
 @inline
 def _log(x: float) -> float:
-    """The logarithm to about one rounding error, by log m = 2 atanh((m - 1) / (m + 1))."""
+    """The logarithm to about one rounding error."""
+    t, exponent = _reduce(x)
+    return _log_of_reduced(t, exponent)
+
+
+@inline
+def _reduce(x: float) -> tuple[float, float]:
+    """Return a small t and an exponent with log x = 2 atanh(t) + exponent × log 2."""
     m, exponent = _frexp(x)
     high = m > math.sqrt(2)
     m, exponent = (m / 2 if high else m), (exponent + 1 if high else exponent)
-    t = (m - 1) / (m + 1)
+    return (m - 1) / (m + 1), exponent
+
+
+@inline
+def _log_of_reduced(t: float, exponent: float) -> float:
     u = t * t
     u2 = u * u
     low_terms = (2 + u * (2 / 3)) + u2 * (2 / 5 + u * (2 / 7))
@@ -147,10 +159,13 @@ def _log(x: float) -> float:
 def _draw(state: Words, lane: Floats) -> None:
     """Give each lane a unit exponential and a uniform."""
     for i in range(LANES):
-        lane[_DRAW + i] = _uniform(_next_word(state, i))
-        lane[_TARGET + i] = _uniform(_next_word(state, i))
+        first, second = _next_word(state, i), _next_word(state, i)
+        lane[_DRAW + i], lane[_TARGET + i] = _uniform(first), _uniform(second)
+    # Two short loops overlap their lanes better in the processor than one long one.
     for i in range(LANES):
-        lane[_DRAW + i] = -_log(lane[_DRAW + i])
+        lane[_DRAW + i], lane[_DRAW_EXPONENT + i] = _reduce(lane[_DRAW + i])
+    for i in range(LANES):
+        lane[_DRAW + i] = -_log_of_reduced(lane[_DRAW + i], lane[_DRAW_EXPONENT + i])
 
 
 @kernel
@@ -223,21 +238,20 @@ def _jump(
     for i in range(LANES):
         lane[_TARGET + i] *= lane[_TILTED + i]
     for j in range(a.size):
-        factor = g[j]
-        tilted_rate = a[j] * phi * factor
+        tilted_rate, inverse_factor = a[j] * phi * g[j], 1 / g[j]
         for i in range(LANES):
             before, target, survivors = lane[_RUNNING + i], lane[_TARGET + i], alive[j, i]
             after = before + tilted_rate * survivors
             picked = 1.0 if (before <= target) & (target < after) else 0.0
             lane[_RUNNING + i] = after
-            lane[_PICKED + i] += picked * factor
+            lane[_PICKED + i] += picked * inverse_factor
             alive[j, i] = survivors - picked
 
     for i in range(LANES):
         total, tilted = lane[_TOTAL + i], lane[_TILTED + i]
         speed = total + theta if additive else tilted
         hold = lane[_DRAW + i] / speed
-        mantissa, exponent = _frexp(lane[_W + i] * (tilted / lane[_PICKED + i] / speed))
+        mantissa, exponent = _frexp(lane[_W + i] * (tilted * lane[_PICKED + i] / speed))
         lane[_W + i] = mantissa
         lane[_W_EXPONENT + i] += exponent
         lane[_TAU + i] += hold
