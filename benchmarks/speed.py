@@ -1,9 +1,9 @@
 """Measure subsol's speed and memory against its targets: `python run.py bench`.
 
-Rivals are timed in turns within one run, and each keeps its best time. Leave the machine idle.
+Rivals are timed in turns, and a ratio is the median over the rounds, so that a change in the
+machine's speed affects both sides alike. Leave the machine idle.
 """
 
-import math
 import os
 import platform
 import re
@@ -11,6 +11,8 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+
+os.environ["TQDM_DISABLE"] = "1"  # tqdm reads this on import
 
 import numba
 import numpy as np
@@ -22,20 +24,21 @@ from subsol._sampling import paths
 
 MODEL, T, _ROWS = paper.EXPERIMENTS[5]
 K = subsol.exact(MODEL, _ROWS[-1].z, T=T).k
-SAMPLES = 2_000_000
+SAMPLES = 1_000_000
 
 last_row = partial(subsol.estimate, MODEL, k=K, T=T, seed=1, samples=SAMPLES, threads=1)
 Row = tuple[str, str, str, bool]
 
 
-def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
-    best = [math.inf] * len(calls)
-    for _ in range(rounds):
+def timings(*calls: Callable[[], object], rounds: int = 5) -> np.ndarray:
+    """Return seconds, shape (calls, rounds), after a round that warms everything up."""
+    seconds = np.empty((len(calls), rounds + 1))
+    for turn in range(rounds + 1):
         for index, call in enumerate(calls):
             start = time.perf_counter()
             call()
-            best[index] = min(best[index], time.perf_counter() - start)
-    return best
+            seconds[index, turn] = time.perf_counter() - start
+    return seconds[:, 1:]
 
 
 def peak_bytes(call: Callable[[], object]) -> int:
@@ -47,17 +50,15 @@ def peak_bytes(call: Callable[[], object]) -> int:
     return peak
 
 
-def at_most(name: str, value: float, target: float, unit: str = "") -> Row:
+def at_most(name: str, values: np.ndarray | float, target: float, unit: str = "") -> Row:
+    value = float(np.median(values))
     return name, f"{value:,.3g}{unit}", f"≤ {target:,g}{unit}", value <= target
 
 
-def at_least(name: str, value: float, target: float) -> Row:
-    return (
-        name,
-        f"{value:,.0f}" if value >= 100 else f"{value:.3g}",
-        f"≥ {target:,g}",
-        value >= target,
-    )
+def at_least(name: str, values: np.ndarray | float, target: float) -> Row:
+    value = float(np.median(values))
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return name, shown, f"≥ {target:,g}", value >= target
 
 
 def distinct_names(count: int) -> subsol.Model:
@@ -73,7 +74,7 @@ def numpy_draws(pairs: int) -> None:
 
 def rebop_path() -> int:
     """Run one long path of the same model with a scaled-up n, and count its jumps."""
-    scale = 200_000
+    scale = 100_000
     system = rebop.Gillespie()
     for j, a in enumerate(MODEL.a):
         system.add_reaction(
@@ -86,13 +87,12 @@ def rebop_path() -> int:
 def side_by_side() -> Iterator[Row]:
     jumps, rebop_jumps = SAMPLES * K, rebop_path()
     papers = partial(last_row, method="subsolution")
-    path, subsolution, two_threads, draws, rival = best_times(
-        last_row, papers, partial(last_row, threads=2), partial(numpy_draws, jumps), rebop_path
-    )
+    calls = partial(numpy_draws, jumps), rebop_path, last_row, partial(last_row, threads=2), papers
+    draws, rival, path, two_threads, subsolution = timings(*calls, rounds=15)
     print(
-        f"One jump: path {path / jumps * 1e9:.1f} ns, "
-        f"NumPy's two draws {draws / jumps * 1e9:.1f} ns, "
-        f"rebop {rival / rebop_jumps * 1e9:.0f} ns"
+        f"One jump: path {np.median(path) / jumps * 1e9:.1f} ns, "
+        f"NumPy's two draws {np.median(draws) / jumps * 1e9:.1f} ns, "
+        f"rebop {np.median(rival) / rebop_jumps * 1e9:.0f} ns over {rebop_jumps:,} jumps"
     )
     gain = (papers().cv / last_row().cv) ** 2 * subsolution / path
     yield at_least("Variance × time, `subsolution` over `path`", gain, 3000)
@@ -103,13 +103,13 @@ def side_by_side() -> Iterator[Row]:
 
 def scaling() -> Iterator[Row]:
     few, many = partial(last_row, samples=10**6), partial(last_row, samples=10**7)
-    short, long = best_times(few, many, rounds=3)
+    short, long = timings(few, many, rounds=3)
     yield at_most("Ten times the samples: time", long / short, 11, "×")
     yield at_most(
         "Ten times the samples: peak memory", peak_bytes(many) / peak_bytes(few), 1.1, "×"
     )
     index = distinct_names(125)
-    small, large = best_times(
+    small, large = timings(
         partial(last_row, samples=64),
         partial(subsol.estimate, index, k=40, T=5, samples=64, seed=1),
     )
@@ -117,7 +117,7 @@ def scaling() -> Iterator[Row]:
     yield at_most("Set-up, 125 names, k = 40", large * 1e3, 300, " ms")
     huge = partial(subsol.estimate, distinct_names(3000), k=600, T=5, rtol=0.01, seed=1)
     tail = partial(subsol.default_distribution, index, T=5, seed=1)
-    huge_time, tail_time = best_times(huge, tail, rounds=2)
+    huge_time, tail_time = timings(huge, tail, rounds=3)
     yield at_most("3,000 names, k = 600, to 1 %: time", huge_time, 10, " s")
     yield at_most(
         "3,000 names, k = 600, to 1 %: peak of arrays", peak_bytes(huge) / 1e6, 1000, " MB"
@@ -131,9 +131,9 @@ def tables() -> Iterator[Row]:
         for model, horizon, published in paper.EXPERIMENTS.values()
         for row in published
     ]
-    yield at_most("`exact`, slowest table row", max(best_times(*rows)) * 1e3, 200, " ms")
-    everything = best_times(lambda: [paper.table(number) for number in paper.EXPERIMENTS], rounds=2)
-    yield at_most("All five tables", everything[0], 20, " s")
+    yield at_most("`exact`, slowest table row", timings(*rows).max(axis=0) * 1e3, 200, " ms")
+    everything = timings(lambda: [paper.table(number) for number in paper.EXPERIMENTS], rounds=3)
+    yield at_most("All five tables", everything, 20, " s")
 
 
 def vectorised_kernels() -> Iterator[Row]:
