@@ -66,6 +66,30 @@ def test_path_where_fast_groups_run_out_and_the_sweep_would_oscillate(model, k, 
     assert result.cv < 2
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_path_visits_a_route_far_from_the_mean_one(seed):
+    # Half a per cent of p comes from a slow name going first.
+    model, event = Model([7e-5, 50], [2, 1], b=20), {"k": 2, "T": 0.01}
+    result = estimate(model, **event, rtol=0.01, seed=seed)
+    assert standard_errors_off(result, exact(model, **event).log_p) <= 4
+
+
+@pytest.mark.parametrize("options", [{}, {"rtol": 0.1}])
+@pytest.mark.parametrize(
+    ("method", "model", "k", "T"),
+    [
+        ("cross_entropy", Model([0.04, 0.9, 0.03], b=20), 2, 0.001),
+        ("constant", Model([6e-6, 0.01], contagion=lambda s: 1 if s < 0.3 else 100), 2, 0.1),
+        ("subsolution", Model([0.06, 1, 0.03], [2, 1, 12], b=1), 12, 5),
+    ],
+)
+def test_heavy_weights_that_a_run_never_meets_are_warned_of(method, model, k, T, options):
+    for seed in range(5):
+        with pytest.warns(ReliabilityWarning, match="a few weights dominate"):
+            result = estimate(model, k=k, T=T, method=method, samples=16_384, seed=seed, **options)
+        assert result.ci == (0, 1)
+
+
 @pytest.mark.parametrize("method", ["path", "subsolution"])
 def test_a_probability_below_the_smallest_float(method):
     result = estimate(

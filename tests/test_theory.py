@@ -88,6 +88,39 @@ def test_the_rate_of_a_total_loss(model):
     )
 
 
+def test_a_total_loss_where_the_contagion_factor_dies_away():
+    # With λ = (1 - s)² / 2 the time equation and the action have closed forms.
+    c = brentq(lambda c: math.atan(math.sqrt(0.5 / c)) / math.sqrt(0.5 * c) - 1, 0.01, 10)
+    result = rate(Model(0.5, n=100, contagion=lambda s: 1 - s), 1, T=1)
+    assert (result.c, result.value) == pytest.approx((c, math.log1p(2 * c) + c), rel=1e-7)
+
+
+def test_the_fluid_limit_of_a_chain_ends_with_the_chain():
+    chain = Model.from_rates([1, 4, 0, 5])
+    np.testing.assert_allclose(
+        theory.fluid_limit(chain, [0.5, 1.125, 9])[:, 0], [1 / 8, 3 / 8, 0.5]
+    )
+    assert rate(Model.from_rates([100] * 100), k=50, T=2).value == 0
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: rate(Model(np.linspace(0.01, 0.1, 10**6)), 0.5, T=1), "limits for rate"),
+        (lambda: rate(Model(np.full(10**6, 0.01)), 0.5, T=1), "sizes="),
+        (lambda: rate(Model(1e-200, n=4), k=1, T=1e-200), "underflow"),
+        (lambda: rate(Model(1e200, n=4), k=1, T=1e200), "overflow"),
+        (lambda: rate(ONE_GROUP, 0.5, T=10**400), "T must be a finite number"),
+        (lambda: theory.intensities("model", 0), "model must be a subsol.Model"),
+        (lambda: theory.hamiltonian(ONE_GROUP, 0, math.nan), "alpha must hold numbers"),
+        (lambda: theory.subsolution(ONE_GROUP, 0.3, T=5).value(0, 2), "between 0 and w"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
 def test_the_rate_of_a_poisson_process():
     assert rate(Model.from_rates([20] * 100), 0.6, T=1).value == pytest.approx(
         0.6 * math.log(3) - 0.4

@@ -1,6 +1,7 @@
 """The command line: `subsol tables` and `subsol course`."""
 
 import argparse
+import os
 import shutil
 import sys
 from importlib.metadata import version
@@ -15,6 +16,8 @@ def main(arguments: list[str] | None = None) -> int:
             _print_tables(options.numbers or range(1, 6), options.seed, options.threads)
         else:
             _write_course(options.folder, not options.no_solutions)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
         print(f"subsol: {error}", file=sys.stderr)
         return 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import _validate as validate
-from ._model import Model
+from ._model import Model, check_model
 from ._validate import Floats, Integers
 
 # Leaves the solvers room to multiply a rate by a tilt or a weight without overflow.
@@ -17,8 +17,7 @@ _RATE_RANGE = 1e250
 
 def threshold(model: Model, z: float | None, k: int | None) -> int:
     """Return the number of defaults that `z` or `k` asks for."""
-    if not isinstance(model, Model):
-        raise ValueError(f"model must be a subsol.Model; got {type(model).__name__}")
+    check_model(model)
     if (z is None) == (k is None):
         raise ValueError("give exactly one of z (a fraction of the names) and k (a count)")
     if k is not None:

@@ -117,7 +117,7 @@ class Model:
 
     def __repr__(self) -> str:
         if self._jump_rates is not None:
-            return f"Model.from_rates({_abridged(self._jump_rates * self._a[0])})"
+            return f"Model.from_rates({_abridged(self._jump_rates)})"
         law = f"b={self._b:g}"
         if self._contagion is not None:
             law = f"contagion={getattr(self._contagion, '__name__', 'function')}"
@@ -144,6 +144,12 @@ class Model:
             raise ValueError("the rates overflow: a × n × exp(b) must be finite; lower a or b")
         if self._jump_rates is None and self._level_factors.min() == 0:
             raise ValueError(f"the rates underflow: exp(b) must be above 0; got b={self._b:g}")
+
+
+def check_model(model: object) -> None:
+    """Refuse anything but a Model."""
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a subsol.Model; got {type(model).__name__}")
 
 
 def _group_sizes(d: int, sizes: ArrayLike | None, n: int | None, w: ArrayLike | None) -> Integers:

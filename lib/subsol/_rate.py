@@ -7,12 +7,13 @@ import numpy as np
 
 from . import theory
 from ._cheapest_path import Route, cheapest_route
-from ._event import horizon, threshold
+from ._event import Chain, horizon, settled_log_p, threshold
 from ._model import Model
 from ._validate import Floats
 
 _STEPS = 128
-MAX_GROUPS = 10_000
+MAX_INTENSITIES = 10_000
+MAX_GROUPS = 100_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,21 +47,26 @@ def rate(model: Model, z: float | None = None, *, T: float, k: int | None = None
     """
     k, T = threshold(model, z, k), horizon(T)
     z = k / model.n if z is None else float(z)
+    active = (model.a > 0) & (model.sizes > 0)
+    a, group = np.unique(model.a[active], return_inverse=True)
+    if a.size > MAX_INTENSITIES or model.a.size > MAX_GROUPS:
+        raise ValueError(
+            f"model has {a.size:,} distinct intensities in {model.a.size:,} groups, and the limits "
+            f"for rate are {MAX_INTENSITIES:,} and {MAX_GROUPS:,}. Round the intensities, and join "
+            "equal ones with sizes="
+        )
+    settled = settled_log_p(model, k, T)
+    if settled is None:
+        Chain.of(model, k, T)  # refuses rates that are out of range
+
     times = np.linspace(0, T, 2 * _STEPS + 1)
     usual = theory.fluid_limit(model, times)
     speedup = np.ones_like(usual[1:])
-    if k > model._capacity() or (T == 0 and z > 0):
+    if settled == -math.inf:
         return Rate(math.inf, math.inf, times, usual, speedup)
     if usual[-1].sum() >= z:
         return Rate(0.0, 0.0, times, usual, speedup)
 
-    active = (model.a > 0) & (model.sizes > 0)
-    a, group = np.unique(model.a[active], return_inverse=True)
-    if a.size > MAX_GROUPS:
-        raise ValueError(
-            f"model has {a.size:,} distinct intensities and the limit for rate is {MAX_GROUPS:,}. "
-            "Round the intensities so that names share groups"
-        )
     w = np.bincount(group, model.w[active]).astype(float)
 
     def route(steps: int) -> Route:

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,10 +15,8 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     """Return `value` as a finite float in [low, high]."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, Real) and not isinstance(value, bool):
-        result = float(value)
-        if math.isfinite(result) and low <= result <= high:
-            return result
+    if _is_finite(value) and low <= float(value) <= high:
+        return float(value)
     raise ValueError(f"{name} must be a finite number{_bounds(low, high)}; got {value!r}")
 
 
@@ -31,7 +30,7 @@ def positive(name: str, value: object) -> float:
 
 def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
     """Return `value` as an int in [low, high]. A float such as 1e6 is welcome."""
-    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+    if _is_finite(value):
         result = int(value)  # type: ignore[call-overload]
         if result == value and low <= result <= high:
             return result
@@ -43,7 +42,7 @@ def vector(name: str, values: ArrayLike) -> Floats:
     wanted = f"{name} must be a number or a flat, non-empty list of numbers"
     try:
         result = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError) as error:
+    except (OverflowError, TypeError, ValueError) as error:
         raise ValueError(f"{wanted}; {error}") from None
     if result.ndim != 1 or result.size == 0:
         raise ValueError(f"{wanted}; got shape {result.shape}")
@@ -53,6 +52,13 @@ def vector(name: str, values: ArrayLike) -> Floats:
             f"{name} must be finite and at least 0; {name}[{bad[0]}] is {result[bad[0]]}"
         )
     return result
+
+
+def _is_finite(value: object) -> TypeGuard[Real]:
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:  # an int beyond the floats
+        return False
 
 
 def _bounds(low: float, high: float) -> str:

@@ -20,7 +20,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import kl_div
 
 from . import _validate as validate
-from ._model import Model
+from ._model import Model, check_model
 from ._validate import Floats
 
 __all__ = [
@@ -37,9 +37,7 @@ __all__ = [
 
 def intensities(model: Model, x: ArrayLike) -> Floats:
     """Return lambda(x), shape (..., d)."""
-    x = _by_group(model, "x", x)
-    if np.any((x < -1e-12) | (x > model.w + 1e-12)):
-        raise ValueError("x must lie between 0 and w in every group")
+    x = _state(model, x)
     return model.a * np.maximum(model.w - x, 0) * model.factor(x.sum(axis=-1, keepdims=True))
 
 
@@ -55,7 +53,11 @@ def lagrangian(model: Model, x: ArrayLike, beta: ArrayLike) -> Floats:
 
 def fluid_limit(model: Model, times: ArrayLike) -> Floats:
     """Return the solution of x' = lambda(x), x(0) = 0, at `times`; shape (times, d)."""
+    check_model(model)
     times = validate.vector("times", times)
+    if model._jump_rates is not None:
+        arrivals = np.append(0, np.cumsum(1 / model._jump_rates[: model._capacity()]))
+        return np.interp(times, arrivals, np.arange(arrivals.size) / model.n)[:, None]
 
     def state(clock: Floats) -> Floats:
         return model.w * -np.expm1(-np.multiply.outer(clock, model.a))
@@ -70,6 +72,7 @@ def fluid_limit(model: Model, times: ArrayLike) -> Floats:
 
 def critical_value(model: Model, z: float) -> float:
     """Return Mañé's critical value: minus the least total intensity on the way to z."""
+    check_model(model)
     z = validate.number("z", z, 0, 1)
     order = np.argsort(-model.a)
     corners = np.append(0, np.cumsum(model.w[order]))
@@ -91,6 +94,7 @@ def mane_potential(model: Model, x: float, c: float) -> float:
 
     All groups must have the same intensity, and x is the total defaulted fraction.
     """
+    check_model(model)
     x, c = validate.number("x", x, 0, 1), validate.number("c", c)
     if not model._is_homogeneous():
         raise ValueError("model must have equal intensities; for unequal ones use subsol.rate")
@@ -117,7 +121,7 @@ class Subsolution:
 
     def value(self, t: float, x: ArrayLike) -> float:
         """Return W(t, x) at a single state."""
-        s = _by_group(self.model, "x", x).sum().item()
+        s = _state(self.model, x).sum().item()
         return 2 * (_potential(self.model, self.c, s, self.z) - self.c * (self.T - t))
 
     @property
@@ -127,7 +131,7 @@ class Subsolution:
 
     def alpha(self, x: ArrayLike) -> Floats:
         """Return the log tilt -grad W / 2, shape (..., d)."""
-        x = _by_group(self.model, "x", x)
+        x = _state(self.model, x)
         fastest = _fastest_total(self.model, x.sum(axis=-1, keepdims=True))
         return np.log1p(self.c / fastest) * np.ones_like(x)
 
@@ -140,8 +144,10 @@ def subsolution(model: Model, z: float, *, T: float, c: float | None = None) -> 
     """Return the paper's subsolution.
 
     By default c >= 0 is such that the tilted process reaches z at time T. For equal intensities
-    that is the paper's c*, which maximises W(0, 0).
+    that is the paper's c*, which maximises W(0, 0). For unequal ones it gives a good sampler, but
+    W(0, 0) can be negative.
     """
+    check_model(model)
     z, T = validate.number("z", z, 0, 1), validate.positive("T", T)
     reach = model._capacity() / model.n
     if z > reach or (z == reach and not model._is_homogeneous() and reach < 1):
@@ -159,16 +165,31 @@ def subsolution(model: Model, z: float, *, T: float, c: float | None = None) -> 
 
         return _integral(model, pace, 0, z) - T
 
-    if z == 0 or overtime(low := math.log(1e-14 * z / T)) <= 0:
+    if z == 0:
         return Subsolution(model, z, T, 0.0)
     high = math.log(z / T)
     while overtime(high) > 0:
         high += 2
+    # From above, since near c = 0 the integral can all but diverge, and quadrature then fails.
+    lower = (high - drop for drop in (2, 4, 8, 16, 32))
+    low = next((log_c for log_c in lower if overtime(log_c) > 0), None)
+    if low is None:
+        return Subsolution(model, z, T, 0.0)
     return Subsolution(model, z, T, math.exp(brentq(overtime, low, high, xtol=1e-13)))
 
 
+def _state(model: Model, x: ArrayLike) -> Floats:
+    x = _by_group(model, "x", x)
+    if np.any((x < -1e-12) | (x > model.w + 1e-12)):
+        raise ValueError("x must lie between 0 and w in every group")
+    return x
+
+
 def _by_group(model: Model, name: str, values: ArrayLike) -> Floats:
+    check_model(model)
     array, d = np.asarray(values, dtype=float), model.a.size
+    if np.isnan(array).any():
+        raise ValueError(f"{name} must hold numbers; got NaN")
     if d == 1 and (array.ndim < 2 or array.shape[-1] != 1):
         return array[..., None]
     if array.shape[-1:] != (d,):

@@ -15,7 +15,7 @@ from .._validate import Floats, Integers
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_ROWS_SHOWN = 5
+_ROWS_SHOWN = 8
 
 
 class PortfolioWarning(UserWarning):

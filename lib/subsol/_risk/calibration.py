@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .. import _validate as validate
-from .._event import Chain, threshold
+from .._event import Chain
 from .._exact import TooLarge, exact_log_masses
-from .._model import Model
+from .._model import Model, check_model
 from .._sampling import jobs, runner, tilts
 from .tail import CHEAP_WORK
 
@@ -25,7 +25,7 @@ def match_mean(model: Model, T: float) -> Model:
     rounding where the exact solver is quick. Elsewhere the mean is sampled, from a fixed seed,
     and the target is met to about 0.1 %.
     """
-    threshold(model, None, 0)
+    check_model(model)
     T = validate.positive("T", T)
     if model._jump_rates is not None:
         raise ValueError(
@@ -34,6 +34,7 @@ def match_mean(model: Model, T: float) -> Model:
     most = model._capacity()
     if most == 0:
         return model
+    Chain.of(model, most, T)  # refuses rates that are out of range
     factors = model._level_factors[:most]
     if factors.min() == factors.max():
         return model._scaled(1 / factors[0])

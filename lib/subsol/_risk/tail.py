@@ -10,9 +10,9 @@ from concurrent.futures import Executor
 import numpy as np
 
 from .. import _validate as validate
-from .._event import Chain, horizon, threshold
+from .._event import Chain, horizon
 from .._exact import TooLarge, exact_log_masses, log_tails
-from .._model import Model
+from .._model import Model, check_model
 from .._sampling import jobs, reliability, runner, tilts
 from .._sampling.summary import Summary
 from .._validate import Floats
@@ -50,7 +50,7 @@ def default_distribution(
     seed, threads, executor
         As for `estimate`.
     """
-    threshold(model, None, 0)
+    check_model(model)
     T, rtol = horizon(T), validate.positive("rtol", rtol)
     if method not in ("auto", "exact", "path"):
         raise ValueError(f"method must be one of auto, exact, path; got {method!r}")

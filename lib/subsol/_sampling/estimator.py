@@ -9,7 +9,7 @@ from .._display import format_log, format_percent
 from .._event import Chain, horizon, settled_log_p, threshold
 from .._model import Model
 from .._validate import Floats
-from . import reliability, runner
+from . import jobs, reliability, runner
 from .methods import Method
 from .summary import Summary
 
@@ -130,12 +130,18 @@ def estimate(
 
     job, parameters = sampler.job(Chain.of(model, k, T), runner.child_seed(root, 0))
     counting = method == "crude" and not sampler.integrates_clock
+    needed = 0.0
+    if isinstance(job, jobs.Paths) and not (counting or job.integrate_clock):
+        needed = reliability.samples_needed(job.chain, job.tilt)
 
     def error_of(summary: Summary) -> Floats:
         return reliability.honest_error(summary, k, sampler.integrates_clock)
 
     def accurate(summary: Summary) -> bool:
-        return rtol is None or reliability.is_accurate(summary, error_of(summary), rtol, counting)
+        return rtol is None or (
+            summary.samples >= needed
+            and reliability.is_accurate(summary, error_of(summary), rtol, counting)
+        )
 
     if samples is None:
         samples = DEFAULT_SAMPLES if rtol is None else runner.default_cap(job.chain)
@@ -144,9 +150,10 @@ def estimate(
     )
 
     log_p, rel_error = min(float(summary.log_mean[0]), 0.0), float(error_of(summary)[0])
-    hits, reliable = int(summary.hits[0]), bool(reliability.is_reliable(summary, counting)[0])
+    hits = int(summary.hits[0])
+    reliable = summary.samples >= needed and bool(reliability.is_reliable(summary, counting)[0])
     if not reliable:
-        reliability.warn(reliability.doubt(summary, method))
+        reliability.warn(reliability.doubt(summary, method, needed))
     elif rtol is not None and rel_error > rtol:
         reliability.warn(
             f"rtol={rtol:g} was not reached: the relative error is {rel_error:.2g} at the cap of "

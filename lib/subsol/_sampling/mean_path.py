@@ -23,6 +23,7 @@ _MAX_SWEEPS = 200
 _MAX_HALVINGS = 5
 # About what the remaining error in g adds to the squared cv.
 _TOLERANCE = 1e-6
+_DETOURS = 0.02  # at most this share of the paths is sent off the cheapest route
 
 
 def typical_rates(chain: Chain) -> Floats:
@@ -56,7 +57,18 @@ def optimal_factors(chain: Chain) -> tuple[Floats, float]:
         if change > previous:
             halvings, change = min(halvings + 1, _MAX_HALVINGS), math.inf
         previous = change
-    return g, theta
+    return _with_detours(chain, g, survivors), theta
+
+
+def _with_detours(chain: Chain, g: Floats, survivors: Floats) -> Floats:
+    """Raise g where a group would hardly ever be picked.
+
+    Among few names a route far from the mean one can matter, and an error bar misses what is
+    never drawn.
+    """
+    total = np.einsum("lj,j,lj->l", survivors, chain.a, g)
+    least = _DETOURS / g.size * total[:, None] / (chain.a * np.maximum(survivors, 1))
+    return np.maximum(g, least, out=g)
 
 
 def _route(chain: Chain, g: Floats, survivors: Floats) -> Floats:

@@ -7,12 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
+from .._event import Chain
+from .._exact import TooLarge, exact_log_masses, log_second_moment
+from .._tilt import Tilt
 from .._validate import Floats
 from .summary import Summary
 
 _MIN_ESS = 32
 _AMPLE_ESS = 1000
 _MIN_SAMPLES_TO_STOP = 256
+_AUDIT_WORK = 1e6  # a few milliseconds of the exact solver
 
 
 class ReliabilityWarning(UserWarning):
@@ -22,6 +26,20 @@ class ReliabilityWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the line that called the public function."""
     warnings.warn(message, ReliabilityWarning, stacklevel=3)
+
+
+def samples_needed(chain: Chain, tilt: Tilt) -> float:
+    """Return the samples at which the true effective sample size suffices, or 0 if that is dear.
+
+    Among few names a tilt can miss a heavy route while all the weights that it draws look tame.
+    Those are also the models whose exact second moment costs next to nothing.
+    """
+    try:
+        log_moment = log_second_moment(chain, tilt, _AUDIT_WORK)
+        log_p = exact_log_masses(chain, 10 * _AUDIT_WORK)[-1]
+    except TooLarge:
+        return 0.0
+    return _MIN_ESS * math.exp(min(log_moment - 2 * log_p, 700))
 
 
 def is_reliable(summary: Summary, equal_weights: bool = False) -> NDArray[np.bool_]:
@@ -56,7 +74,7 @@ def honest_error(summary: Summary, k: int, every_path_counts: bool) -> Floats:
     return np.maximum(summary.rel_error, np.where(unseen_miss, 2 / summary.samples, rounding))
 
 
-def doubt(summary: Summary, method: str) -> str:
+def doubt(summary: Summary, method: str, needed: float) -> str:
     """Name the cause of an unreliable estimate, and the remedy."""
     remedy = "Use more samples" + ("." if method == "path" else ", or method='path'.")
     if summary.hits[0] == 0:
@@ -65,6 +83,11 @@ def doubt(summary: Summary, method: str) -> str:
         return f"too few samples for an error bar: {summary.samples}. Use at least 1,000."
     if method == "crude":
         return f"too few hits: {summary.hits[0]} in {summary.samples:,} paths. {remedy}"
+    if is_reliable(summary)[0]:
+        return (
+            "a few weights dominate, and this run has not met them: by the exact second moment "
+            f"it takes {needed:.0e} samples, so the estimate may be far too low. {remedy}"
+        )
     unit = "replicas" if method == "particles" else "paths"
     return (
         f"a few weights dominate: the effective sample size is {summary.ess[0]:.0f} of "

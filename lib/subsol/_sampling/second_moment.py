@@ -53,10 +53,11 @@ def second_moment(
     """
     k, T = threshold(model, z, k), horizon(T)
     sampler = Method(method, gamma, c, follow_path)
-    log_p = exact(model, k=k, T=T).log_p
     if method == "crude" or settled_log_p(model, k, T) is not None:
+        log_p = exact(model, k=k, T=T).log_p
         return SecondMoment(log_p, log_p, method, {})
     chain = Chain.of(model, k, T).merged()
     count_states(chain)  # refuses a lattice that is too large before the tilt is designed
     tilt = sampler.tilt(chain)
-    return SecondMoment(log_second_moment(chain, tilt), log_p, method, tilt.parameters)
+    log_value = log_second_moment(chain, tilt)  # first, since it is the likelier to be refused
+    return SecondMoment(log_value, exact(model, k=k, T=T).log_p, method, tilt.parameters)

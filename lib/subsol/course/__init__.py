@@ -6,7 +6,7 @@ their message.
 
 from ._checking import check
 from ._experiments import explore
-from ._figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure
+from ._figures import BLUE, GREEN, GREY, ORANGE, RED, figure
 from ._output import shorten_warnings, show, table
 from ._upload import upload_portfolio
 
@@ -15,7 +15,6 @@ __all__ = [
     "GREEN",
     "GREY",
     "ORANGE",
-    "PURPLE",
     "RED",
     "check",
     "explore",

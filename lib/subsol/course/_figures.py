@@ -14,20 +14,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 # Okabe and Ito's palette, which stays distinct under the common colour-vision deficiencies.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+_PALETTE = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"]
+BLUE, ORANGE, GREEN, RED = _PALETTE[:4]
 GREY = "#666666"
 _DPI, _SCREEN_DPI = 135, 90
 
 mpl.rcParams.update(
     {
-        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
+        "axes.prop_cycle": cycler(color=_PALETTE),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,

@@ -80,7 +80,7 @@ EXERCISES: dict[str, Exercise] = {
         _ess,
         [(np.log([1.0, 1, 2, 4]),), (np.linspace(-2000, -1990, 50),)],
         {
-            "The weights underflowed. Subtract the largest log weight first.": lambda _: nan,
+            "The weights left the range of floats. Subtract the largest log first.": lambda _: nan,
             "Return a number of samples, not a share of them.": lambda logs: _ess(logs) / logs.size,
         },
         "It is the squared sum of the weights over the sum of their squares.",
@@ -129,6 +129,7 @@ EXERCISES: dict[str, Exercise] = {
         1.28e6,
         {"The error falls like the square root of the samples.": 1.6e5},
         "The error must fall by a factor of 8.",
+        rtol=0.02,
     ),
     "11.3": Program(
         _log_collapse,

@@ -55,6 +55,7 @@ EXERCISES: dict[str, Exercise] = {
             ),
         },
         "Add up k exponential holding times, at the rates of levels 0 to k - 1.",
+        deviation=float(np.linalg.norm(1 / _RATES)),
     ),
     "2.1": Number(
         1 - exp(-0.625),
@@ -77,7 +78,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "2.3": Program(
         _log_binomial_tail,
-        [(20, 0.3, 8), (125, 0.05, 50), (2000, 0.05, 900)],
+        [(20, 0.3, 8), (125, 0.05, 50), (2000, 0.05, 900), (10, 0.7, 8)],
         {
             "The event includes exactly k defaults.": lambda n, q, k: _log_binomial_tail(
                 n, q, k + 1
@@ -85,7 +86,7 @@ EXERCISES: dict[str, Exercise] = {
             "The probability underflowed. Stay with logarithms throughout.": lambda *_: -inf,
             "Return the logarithm.": lambda *case: exp(_log_binomial_tail(*case)),
         },
-        "Combine scipy.stats.binom.logpmf with scipy.special.logsumexp.",
+        "Combine scipy.stats.binom.logpmf, from k to n inclusive, with scipy.special.logsumexp.",
         rtol=1e-7,
     ),
     "3.1": Number(
@@ -116,6 +117,6 @@ EXERCISES: dict[str, Exercise] = {
                 rate(model, z, T=T).value
             ),
         },
-        "At time t the path is at z t / T and its velocity is z / T.",
+        "At time t the path is at z t / T and its velocity is z / T. Integrate L with quad.",
     ),
 }

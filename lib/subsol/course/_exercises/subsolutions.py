@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammainc
 
 from ... import Model, rate, second_moment, theory
-from .kinds import Exercise, Number, Program, Simulation
+from .kinds import Exercise, Formula, Number, Program, Simulation
 
 Function = Callable[[float], float]
 _CONTAGIOUS = Model(0.01, n=125, b=5)
@@ -68,7 +68,7 @@ EXERCISES: dict[str, Exercise] = {
             ),
             "No path hit. Draw the holding times at the rate gamma × rate.": 0,
         },
-        "With total time tau, a hit weighs gamma**-k × exp((gamma - 1) × rate × tau).",
+        "A path with tau > 1 counts as 0. A hit weighs gamma**-k × exp((gamma - 1) × rate × tau).",
     ),
     "5.1": Number(
         0.02 * exp(1.5),
@@ -90,14 +90,15 @@ EXERCISES: dict[str, Exercise] = {
     "5.3": Program(
         lambda *case: _residuals(*case).min(),
         [
-            (_CONTAGIOUS, 0.4, 0.05, lambda x: log(2)),
-            (Model(0.01, n=125), 0.4, 0.05, lambda x: 2 - 3 * x),
+            (_CONTAGIOUS, 0.4, 0.05, Formula("log(2)", lambda x: log(2))),
+            (Model(0.01, n=125), 0.4, 0.05, Formula("2 - 3 * x", lambda x: 2 - 3 * x)),
+            (_CONTAGIOUS, 0.4, 0.05, Formula("20 * x * (0.4 - x)", lambda x: 20 * x * (0.4 - x))),
         ],
         {
             "The residual is twice c - H.": lambda *case: _residuals(*case).min() / 2,
             "Return the smallest residual, not the largest.": lambda *case: _residuals(*case).max(),
         },
-        "Here W_t = 2c and -W_x / 2 = alpha(x). Include both ends of [0, z].",
+        "Here W_t = 2c and -W_x / 2 = alpha(x). Search all of [0, z], ends included.",
         rtol=0.02,
     ),
     "6.1": Number(
@@ -120,9 +121,9 @@ EXERCISES: dict[str, Exercise] = {
     "6.3": Program(
         _rate_of,
         [
-            (lambda x: 0.01 * (1 - x) * (1 + 8 * x), 0.4, 5),
-            (lambda x: 0.02, 0.5, 2),
-            (lambda x: 0.02, 0.05, 5),
+            (Formula("0.01 + 0.08 * x", lambda x: 0.01 + 0.08 * x), 0.4, 5),
+            (Formula("0.02", lambda x: 0.02), 0.5, 2),
+            (Formula("0.02", lambda x: 0.02), 0.05, 5),
         ],
         {
             "That is W(0,0), which is 2U.": lambda *case: 2 * _rate_of(*case),
@@ -130,7 +131,8 @@ EXERCISES: dict[str, Exercise] = {
                 z * log(z / f(0) / T) - z + f(0) * T
             ),
         },
-        "Solve equation (4) for c ≥ 0 with brentq, then use equation (5).",
+        "Solve (4) for c ≥ 0 with brentq, then use (5). If the event is not rare there is no root.",
+        atol=1e-4,
     ),
     "7.1": Number(
         -0.004 / (0.018 * 0.118),

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ... import Model, default_distribution, exact, match_mean, rate
 from .._figures import BLUE, GREEN, GREY, ORANGE, RED, panels
@@ -32,6 +33,9 @@ def optimal_route(a2: float, k: int, b: float) -> Figure:
     middles = (best.times[1:] + best.times[:-1]) / 2
     right.plot(middles, best.speedup[:, 0], color=BLUE, label="safe")
     right.plot(middles, best.speedup[:, 1], "--", color=ORANGE, label="risky")
+    right.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    right.yaxis.set_major_formatter("{x:g}")
+    right.yaxis.set_minor_formatter("")
     return canvas
 
 

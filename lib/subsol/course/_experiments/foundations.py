@@ -32,7 +32,7 @@ def exact_tail(b: float, T: float) -> Figure:
     ax.plot(default_distribution(one_group(0), T).tail, "--", color=GREY, label="no contagion")
     ax.plot(law.tail, color=BLUE, label=f"$b$ = {b:g}, by uniformization")
     subtracted = np.abs(1 - np.cumsum(np.append(0, law.pmf[:-1])))
-    ax.plot(np.maximum(subtracted, 1e-99), ".", color=ORANGE, ms=4, label="the same as |1 − cdf|")
+    ax.plot(np.maximum(subtracted, 1e-99), ".", color=ORANGE, ms=4, label="by |1 − cdf|")
     ax.set_ylim(1e-60, 10)
     ax.legend(loc="lower left")
     return canvas

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ... import Estimate, Model, ReliabilityWarning, estimate
 from ..._validate import Floats
-from .._figures import BLUE, RED
+from .._figures import BLUE, GREY, RED
 from .._widgets import Slider
 
 CONTAGION = Slider("contagion b", 0, 13, 0.5, 5)
@@ -71,4 +71,4 @@ def draw_estimates(ax: Axes, results: list[Estimate], log_p: float, top: float =
         labelled.add(label)
     ax.axhline(1, color="black", lw=1)
     ax.set_ylim(-0.08, top * 1.2)
-    ax.legend(loc="upper center", ncols=2)
+    ax.legend(loc="upper center", ncols=2, edgecolor=GREY, framealpha=1)
