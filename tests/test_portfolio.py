@@ -34,6 +34,9 @@ def read(text, column=None, **options):
         ("Five-year probability of default", "0.02", {}, TWO_PER_CENT / 5),
         ("5Y", "2", {"unit": "pd%"}, TWO_PER_CENT / 5),
         ("5Y", "120", {"recovery": 0.4}, 0.02),
+        ("5Y Mid", "120", {"recovery": 0.4}, 0.02),
+        ("5Y Senior CDS premium (bp)", "120", {"recovery": 0.4}, 0.02),
+        ("TTC PD 1Y (decimal)", "0.02", {}, TWO_PER_CENT),
         ("Spread (bp)", "0.6", {"recovery": 0.4}, 0.0001),
         ("CDS spread 5 yr", "120", {"recovery": 0.4, "column": "5y"}, 0.02),
         ("Spread", "1.2%", {"recovery": 0.4}, 0.02),
@@ -55,7 +58,7 @@ def test_each_kind_of_risk(header, cell, options, intensity):
     [
         ("Name,3Y,5Y\nA,10,20", {}, "row 1: several columns.*column= one of '3Y', '5Y'"),
         ("Name,3Y,5Y\nA,10,20", {"column": "7Y"}, "no column '7Y'.*'3Y', '5Y'"),
-        ("Name,Spread change\nA,10", {}, "no header names.*unit="),
+        ("Name,Spread change\nA,10", {}, "no header is recognised.*unit="),
         ("Name,x\nA,10", {"column": "x"}, "row 1, column 'x'.*unit="),
         ("Name,5Y\nA,2%", {"recovery": 0.4}, "column '5Y'.*unit="),
         ("Our PDs\nName,5Y\nA,2", {"recovery": 0.4}, "row 2, column '5Y'.*unit="),
@@ -84,6 +87,16 @@ def test_each_kind_of_risk(header, cell, options, intensity):
         ("Rating,Count\nA,0", {}, "at least one name"),
         ("Rating,Count\nA,999999\nB,1e300", {}, "row 3.*limit of 1,000,000 names"),
         ("Rating,Size\nA,5", {}, "column 'Size'.*'Count'"),
+        ("N°,Name,hazard\n1,A,0.1\n2,B,0.1\n3,C,0.1", {}, "column 'N°'.*'Count'.*'ID'"),
+        ("PD in %\nName,PD 1Y\nA,0.05", {}, "row 1: 'PD in %' may give the unit.*unit="),
+        ("All figures in per cent\nName,hazard\nA,0.05", {}, "may give the unit"),
+        ("Spreads (%)\nName,Spread\nA,2.5", {"recovery": 0.4}, "may give the unit"),
+        ("Name,PD 1Y (‰)\nA,0.5", {}, "per mille"),
+        ("Name,Monthly hazard\nA,0.5", {"column": "Monthly hazard"}, "must be per year"),
+        ("Name,hazard\nA,0.1\nWtd. Avg,0.1", {}, "row 3, column 1.*totals"),
+        ("Name,hazard\nA,0.1\nTotal / Average,0.1", {}, "row 3, column 1.*totals"),
+        ("Name,hazard\nA,0.1\nTotal 1 names,0.1", {}, "row 3, column 1.*totals"),
+        ("Sector,Name,hazard\nOil,A,0.1\nAll,Total,0.1", {}, "row 3, column 2.*totals"),
         ("hazard\n0.1", {"unit": "percent"}, "unit must be one of"),
         ("hazard\n0.1", {"column": 0}, "column must be a name"),
     ],
@@ -103,6 +116,33 @@ def test_groups_are_expanded_for_names_and_kept_for_the_model():
     model = portfolio.model(b=5)
     assert (model.a.tolist(), model.sizes.tolist(), model.b) == ([0.01, 0.02, 0.05], [2, 0, 1], 5)
     assert portfolio.model(contagion=lambda s: 1 + s).factor(0.5) == 1.5
+
+
+@pytest.mark.parametrize(
+    "header", ["Number of counterparties", "Count of Rating", "Loan count", "Counterparties"]
+)
+def test_count_headers(header):
+    assert len(read(f"Rating,{header}\nA,40\nBB,60")) == 100
+
+
+@pytest.mark.parametrize("header", ["Anzahl", "Frequency", "#"])
+def test_whole_numbers_that_may_be_counts_warn(header):
+    with pytest.warns(PortfolioWarning, match="each row counts as one name"):
+        assert len(read(f"Rating,{header}\nA,40\nBB,60")) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("#,PD 1Y\n1,0.02\n2,0.02\n3,0.02", {}),
+        ("Name,PD 1Y,Founded\nALL,0.02,1931\nTotal SA,0.02,1924\nMean Co,0.02,1999", {}),
+        ("Top 10% of names, recovery in %\nPD 1Y\n0.02\n0.02\n0.02", {}),
+        ("PD in %\nPD 1Y\n2%\n2%\n2%", {}),
+        ("PD in %\nPD 1Y\n2\n2\n2", {"unit": "pd%"}),
+    ],
+)
+def test_harmless_look_alikes_are_read_in_silence(text, options):
+    assert read(text, **options).intensities == pytest.approx([TWO_PER_CENT] * 3)
 
 
 def test_keeping_the_mean_offsets_contagion():
@@ -137,6 +177,9 @@ def test_unequal_recoveries_convert_their_own_rows_and_warn():
         ("Recovery", ("0.4", "0.3"), {}),
         ("Recovery", ("0.4", ""), {"recovery": 0.4}),
         ("Exposure", ("1e6", "2e6"), {}),
+        ("MV", ("5", "500"), {}),
+        ("Par", ("5", "500"), {}),
+        ("Size ($m)", ("5", "500"), {}),
         ("Notional (USD)", ("$5m", "$10m"), {}),
     ],
 )
@@ -176,7 +219,7 @@ def test_the_invented_index():
         "  Recovery: 0.4, from column 'Recovery'",
         "  Not used: '3Y', '7Y'",
     ]
-    assert "120 more" in portfolio._repr_html_()
+    assert "117 more" in portfolio._repr_html_()
 
 
 def test_the_rated_portfolio():

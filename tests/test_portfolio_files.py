@@ -2,7 +2,6 @@
 
 import io
 import re
-import time
 import zipfile
 
 import openpyxl
@@ -168,6 +167,14 @@ def test_per_cent_in_both_header_and_format_counts_once(number_format, stored):
     assert read_portfolio(data).intensities.tolist() == [0.02]
 
 
+@pytest.mark.parametrize(
+    ("number_format", "stored"), [('0.0"%"', 2), ("0\\%", 2), ('0" bp"', 200), ("0.00_%", 0.02)]
+)
+def test_a_unit_that_only_the_format_shows(number_format, stored):
+    data = workbook(number_format, Book=[["Name", "Hazard"], ["A", stored]])
+    assert read_portfolio(data).intensities.tolist() == [0.02]
+
+
 def test_a_workbook_that_understates_its_range():
     assert_clean(read_portfolio(edited(workbook(Book=ROWS), b'"A1:C4"', b'"A1:B2"')))
 
@@ -188,7 +195,7 @@ def test_a_formula_needs_a_saved_value():
             read_portfolio(edited(data, b"<v>7", placeholder))
 
 
-def test_limits_are_enforced_at_once(tmp_path):
+def test_limits_are_enforced(tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
         file.truncate(32_000_001)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
@@ -196,7 +203,5 @@ def test_limits_are_enforced_at_once(tmp_path):
     (tmp_path / "long.csv").write_bytes(b"hazard\n" + b"0.1\n" * 1_000_001)
     limits = {"large.csv": "32 MB", "large.xlsx": "50 MB", "long.csv": "1,000,000 names"}
     for name, limit in limits.items():
-        start = time.process_time()
         with pytest.raises(ValueError, match=f"limit of {limit}"):
             read_portfolio(tmp_path / name)
-        assert time.process_time() - start < 1

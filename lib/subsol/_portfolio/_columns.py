@@ -1,8 +1,9 @@
 """Decide which column holds the risk, the names, the counts and the recoveries."""
 
+import re
 from typing import NamedTuple
 
-from ._grid import listing
+from ._grid import listing, quote
 from ._headers import RISKS, Header, parse_header, same_header
 from ._numbers import is_number, parse_number
 from ._table import Column, Table
@@ -19,6 +20,11 @@ UNITS = {
 }
 
 
+_SCALE_IN_TITLE = re.compile(r"(\bin |\()(%|pct\b|per ?cent|bps?\b|basis points)", re.IGNORECASE)
+_PER_MILLE = re.compile(r"‰|per ?mil", re.IGNORECASE)
+_NOT_YEARLY = re.compile(r"(month|quarter|week|dai)ly|per (month|quarter|week|day)", re.IGNORECASE)
+
+
 class Risk(NamedTuple):
     column: Column
     kind: str  # one of RISKS
@@ -27,6 +33,18 @@ class Risk(NamedTuple):
 
 def find_risk(table: Table, column: str | None, unit: str | None) -> Risk:
     """Return the column of risks, with what its header and `unit` say that it holds."""
+    risk = _risk_by_header(table, column, unit)
+    place = f"row {table.header.number}, {risk.column}"
+    if _PER_MILLE.search(risk.column.title):
+        raise ValueError(f"{place}: per mille is not read; convert the column to % or bp")
+    if risk.kind != "pd" and _NOT_YEARLY.search(risk.column.title):
+        raise ValueError(f"{place}: rates must be per year; convert the column and its header")
+    if risk.scale is None and risk.kind != "rating":
+        _check_titles(table, risk)
+    return risk
+
+
+def _risk_by_header(table: Table, column: str | None, unit: str | None) -> Risk:
     wanted = UNITS[unit] if unit else Header()
     found = _named(table, column) if column else _recognised(table, wanted.role)
     if len(found) != 1:
@@ -35,7 +53,7 @@ def find_risk(table: Table, column: str | None, unit: str | None) -> Risk:
         elif column:
             cause = f"there is no column {column!r}; pass column="
         else:
-            cause = "no header names an intensity, PD, spread or rating; pass unit=, and column="
+            cause = "no header is recognised as a risk; pass unit=, and column="
         titles = listing(each.title for each in found or table.columns)
         raise ValueError(f"row {table.header.number}: {cause} one of {titles}")
     risk = found[0]
@@ -60,8 +78,11 @@ def find_risk(table: Table, column: str | None, unit: str | None) -> Risk:
 def find_counts(table: Table, risk: Column) -> Column | None:
     """Return the column that says how many names each row stands for."""
     counts = table.having("count") or _numeric(table.having("count or name"))
-    unclear = [each for each in _numeric(table.having("count or other")) if each is not risk]
-    if unclear and not counts:
+    if counts:  # "N" and "N°" also head the rows' serial numbers
+        unclear = [each for each in counts if len(each.title) <= 2 and _is_serial(each)]
+    else:
+        unclear = [each for each in _numeric(table.having("count or other")) if each is not risk]
+    if unclear:
         raise ValueError(
             f"row {table.header.number}, {unclear[0]}: this may or may not be the number of names "
             "in each row; head it 'Count' if it is, and otherwise 'Exposure' or 'ID'"
@@ -78,6 +99,20 @@ def find_names(table: Table, *taken: Column | None) -> Column | None:
     first = table.columns[0]
     is_text = first.header.role is None and any(first) and not _numeric([first])
     return first if is_text and first not in taken else None
+
+
+def possible_counts(table: Table, names: Column | None, *taken: Column | None) -> list[Column]:
+    """Unrecognised columns of whole numbers, in a file whose rows may stand for groups."""
+    if names and names.header.role == "name" and "group" not in names.title.casefold():
+        return []
+    return [
+        each
+        for each in table.columns
+        if each.header.role is None
+        and each not in (names, *taken)
+        and all(cell.isdigit() for cell in each)
+        and not (_is_serial(each) or set(each) == {"1"})
+    ]
 
 
 def varies(column: Column, decimal: str) -> bool:
@@ -116,6 +151,25 @@ def _suits_spreads(table: Table, tenor: Column) -> bool:
         or any(header.scale == "%" for header in [tenor.header, *titles] if header.is_risk)
         or any(cell.endswith("%") for cell in tenor)
     )
+
+
+def _check_titles(table: Table, risk: Risk) -> None:
+    """Refuse to assume a scale that a title contradicts."""
+    if any(cell.lower().endswith(("%", "bp", "bps")) for cell in risk.column):
+        return
+    assumed = "bp" if risk.kind == "spread" else None
+    for number, cells in table.above:
+        for cell in filter(_SCALE_IN_TITLE.search, cells):
+            title = parse_header(cell)
+            if title.role in (None, risk.kind) and title.scale != assumed:
+                raise ValueError(
+                    f"row {number}: {quote(cell)} may give the unit of {risk.column}; state the "
+                    f"unit in its header, or pass unit= one of {listing(UNITS)}"
+                )
+
+
+def _is_serial(column: Column) -> bool:
+    return len(column.rows) > 2 and all(cell == str(i) for i, cell in enumerate(column, 1))
 
 
 def _numeric(columns: list[Column]) -> list[Column]:

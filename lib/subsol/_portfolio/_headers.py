@@ -11,7 +11,7 @@ RISKS = ("intensity", "pd", "spread", "rating")
 
 _RISK_PATTERNS = {
     "intensity": r"intensity|intensities|hazards?|lambda|λ",
-    "pd": r"pds?|edf|prob(ability)? (of )?default|default (prob|probability|probabilities|rates?)",
+    "pd": r"pds?|edf|prob(abilit(y|ies))? (of )?default|default (prob(abilit(y|ies))?|rates?)",
     "spread": r"spreads?|cds",
     "rating": r"ratings?",
 }
@@ -19,20 +19,25 @@ _SCALE_PATTERNS = {"%": r"%|pct|per ?cent(age)?", "bp": r"bps?|basis points?"}
 _TENOR = r"(\d+(?:[.,]\d+)?) (?:(y|yrs?|years?)|m|mo|months?)"
 _ANNUAL = r"annual|annuali[sz]ed|yearly|per year|per annum|p a"
 # Words that do not change what a column of risks means, as "change" or "duration" would.
-_FILLER = r"default|rates?|credit|cumulative|in|over|par|mid|s p|fitch|moody s|moodys"
+_FILLER = (
+    r"default|rates?|credit|cumulative|in|over|par|mid|last|senior|premium|ttc|pit|decimal|fraction"
+    r"|s p|fitch|moody s|moodys"
+)
 _SPELT = {"one": "1", "two": "2", "three": "3", "five": "5", "seven": "7", "ten": "10"}
 
 _MEMBER = r"(name|issuer|obligor|borrower|firm|credit)"
+_MEMBERS = rf"{_MEMBER}s|companies|entities|counterparties"
 # A column that could be an exposure or a recovery must not go unnoticed, so one word is enough.
 _OTHER_PATTERNS = {
-    "count": rf"({_MEMBER}s? )?counts?|n|group size"
-    rf"|(count|number|num|no|n|#) (of )?({_MEMBER}s|companies|entities|loans)",
-    "count or name": rf"{_MEMBER}s|companies|entities",
+    "count": rf"(({_MEMBER}|loan)s? )?counts?( n)?|count of .*|n|group size"
+    rf"|(count|number|num|nb|no|n|#) (of )?({_MEMBERS}|loans|accounts)",
+    "count or name": _MEMBERS,
     "count or other": r"sizes?|number|quantity|qty",
     "lgd": r".*\b(lgd|loss given default)\b.*",
     "recovery": r".*\b(recovery|recoveries)\b.*|(rr|rec|recov)( rate)?( %)?",
     "exposure": r".*\b(exposures?|notionals?|ead|weights?|amounts?|principal|nominal|balance"
-    r"|position|outstanding|(market|face|par) value)\b.*",
+    r"|positions?|holdings?|outstanding|commitments?|wgt|mv|(market|mkt|face|par) val(ue)?)\b.*"
+    r"|par|wt|(loan|deal) size|size (k|m|mm|mn|bn|usd|eur|gbp)\b.*",
     "name": rf"(reference )?({_MEMBER}|entity|company|counterparty|group)( name)?|ticker|label|id",
 }
 
@@ -70,7 +75,7 @@ def parse_header(text: str) -> Header:
     if kinds:
         certain = not re.sub(rf"\b({_ANNUAL}|{_FILLER})\b", "", rest).strip()
         return Header(kinds[0] if len(kinds) == 1 else None, scale, years, certain)
-    return Header("tenor" if years and not rest.strip() else None, scale, years)
+    return Header("tenor" if years and rest.strip() in ("", "mid") else None, scale, years)
 
 
 def same_header(one: str, other: str) -> bool:

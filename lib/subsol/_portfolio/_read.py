@@ -9,13 +9,13 @@ import numpy as np
 from .. import _validate as validate
 from .._model import MAX_NAMES
 from .._validate import Floats, Integers
-from ._columns import UNITS, Risk, find_counts, find_names, find_risk, varies
+from ._columns import UNITS, Risk, find_counts, find_names, find_risk, possible_counts, varies
 from ._decimal import decimal_mark
 from ._grid import listing, quote
 from ._intensities import from_intensities, from_probabilities, from_ratings, from_spreads
 from ._portfolio import Portfolio, PortfolioWarning
 from ._source import Source, base_name, read_grid
-from ._table import Column, Table, find_table
+from ._table import Column, Table, check_not_summary, find_table
 
 
 def read_portfolio(
@@ -66,7 +66,8 @@ def read_portfolio(
     Warns
     -----
     PortfolioWarning
-        If exposures or recoveries are unequal, or a name is repeated.
+        If exposures or recoveries are unequal, a name is repeated, or an unused column may
+        hold the sizes of groups.
     """
     _check_texts(column=column, unit=unit, sheet=sheet, encoding=encoding)
     unit = unit.lower() if unit else None if ratings is None else "rating"
@@ -95,6 +96,12 @@ def read_portfolio(
     intensities, method = _intensities(risk, decimal, horizon, by_row, ratings)
     labels = _labels(table, names, risk)
     cautions = list(_cautions(table, decimal, None if counts else names))
+    if not counts:
+        cautions += [
+            f"{each} holds whole numbers and is not used, so each row counts as one name; head "
+            "it 'Count' if it is the number of names"
+            for each in possible_counts(table, names, *numeric)
+        ]
 
     lines = [f"Format: {grid.format}" + (", decimal commas" if decimal == "," else "")]
     lines += _layout(table, names, counts)
@@ -182,6 +189,8 @@ def _intensities(
 
 def _labels(table: Table, names: Column | None, risk: Risk) -> list[str]:
     if names:
+        for row in table.rows:
+            check_not_summary(row.cells[names.index], row.number, names.index + 1)
         return [str(cell) for cell in names.texts()]
     if risk.kind == "rating":
         return [cell.upper() for cell in risk.column]

@@ -11,10 +11,11 @@ from ._grid import Grid, Row, UnsavedFormula, listing, quote
 from ._headers import HEADER_ROWS, Header, header_score, parse_header
 from ._numbers import is_number, parse_number
 
+_SUMMARY_WORD = r"(sub[ -]?)?totals?|sum|summe|gesamt|average|avg|mean|median"
+_QUALIFIER = r"portfolio|index|grand|weighted|wtd|overall|names|spreads?|pds?|of|all|\d+"
 _SUMMARY = re.compile(
-    r"(portfolio |index |grand |weighted |overall )*"
-    r"((sub[ -]?)?totals?|sum|summe|gesamt|average|avg|mean|median)"
-    r"( portfolio| index| names)?( ?\(.*\))?[:.]?|.* total:?",
+    rf"(({_QUALIFIER})[ .-]+)*({_SUMMARY_WORD})([ ./:-]+({_SUMMARY_WORD}|{_QUALIFIER}))*"
+    r"( ?\(.*\))?[:.]?|.* total:?",
     re.IGNORECASE,
 )
 
@@ -111,6 +112,9 @@ def find_table(grid: Grid, column: str | None) -> Table:
         raise ValueError("the file is empty; it needs a header and a row for each name or group")
     scores = [header_score(row.cells, column) for row in grid.rows[:HEADER_ROWS]]
     start = scores.index(max(scores))
+    # A title such as "PD in %" looks as much like a header as the single header below it.
+    while scores[start][0] and scores[start + 1 : start + 2] == [scores[start]]:
+        start += 1
     header, rows = grid.rows[start], grid.rows[start + 1 :]
     if not any(scores[start][:2]):
         first = grid.rows[0]
@@ -130,6 +134,15 @@ def find_table(grid: Grid, column: str | None) -> Table:
     return Table(grid.rows[:start], header, rows, [c for c in columns if c.title or any(c)])
 
 
+def check_not_summary(label: str, row: int, column: int) -> None:
+    """Refuse a row whose label marks it as a total or an average."""
+    if _SUMMARY.fullmatch(label[:200]):
+        raise ValueError(
+            f"row {row}, column {column}: {quote(label)} looks like a row of totals; delete it, "
+            "or if it is a name, write it in full, such as 'Total SA'"
+        )
+
+
 def _check_titles(header: Row) -> None:
     seen: dict[str, int] = {}
     for index, title in enumerate(header.cells, 1):
@@ -146,11 +159,7 @@ def _check_rows(header: Row, rows: list[Row], width: int, delimiter: str | None)
     longest = max(len(header.cells), min(len(row.cells) for row in rows))
     for number, cells in rows:
         index, label = next((index, cell) for index, cell in enumerate(cells, 1) if cell)
-        if _SUMMARY.fullmatch(label):
-            raise ValueError(
-                f"row {number}, column {index}: {quote(label)} looks like a row of totals; delete "
-                "it, or if it is a name, write it in full, such as 'Total SA'"
-            )
+        check_not_summary(label, number, index)
         if delimiter is None:
             cells += [""] * (width - len(cells))  # a workbook does not store empty cells
         elif not width <= len(cells) <= longest:

@@ -17,6 +17,7 @@ MAX_CELLS = 3_000_000
 
 # In a number format, a per cent sign that is quoted or escaped does not scale the value.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
+_LITERAL_UNIT = re.compile(r'(?:\\|" ?)(%|bp)')
 
 
 def read_workbook(data: bytes, column: str | None, sheet: str | None) -> Grid:
@@ -99,7 +100,8 @@ def _text(cell: Any, written: Any, uncalculated: bool) -> str:
         return clean(str(value))
     if "%" in _LITERAL.sub("", cell.number_format):
         return StoredNumber(f"{Decimal(repr(value)).scaleb(2):f}%")
-    return StoredNumber(repr(value))
+    shown_unit = _LITERAL_UNIT.search(cell.number_format)
+    return StoredNumber(repr(value) + (shown_unit[1] if shown_unit else ""))
 
 
 def _holds_data(rows: list[Row], column: str | None) -> bool:
