@@ -8,6 +8,7 @@ import pytest
 from course_files import CHAPTERS, ROOT, SOLUTIONS, cells_of, code_of, outputs_of
 
 from subsol.course import _output, _widgets, explore, table
+from subsol.course._figures import render
 from subsol.course._widgets import EXPERIMENTS
 
 
@@ -33,13 +34,20 @@ def test_every_chapter_has_an_experiment_with_a_still_picture():
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_an_experiment_survives_every_corner_of_its_sliders(name):
+def test_an_experiment_draws_unclipped_at_every_corner_of_its_sliders(name):
     experiment = EXPERIMENTS[name]
     ends = [(slider.low, slider.high) for slider in experiment.sliders.values()]
     corners = [
         dict(zip(experiment.sliders, corner, strict=True)) for corner in itertools.product(*ends)
     ]
-    pictures = {experiment.picture(**corner).png for corner in corners}
+    pictures = set()
+    for corner in corners:
+        canvas = experiment.draw(**corner)
+        pictures.add(render(canvas, "").png)
+        boxes = [ax.get_tightbbox() for ax in canvas.axes]
+        edges = [0, *(x for box in boxes for x in box.intervalx), canvas.bbox.x1]
+        assert edges == sorted(edges), corner
+        assert all(box.y0 >= 0 and box.y1 <= canvas.bbox.y1 for box in boxes), corner
     assert len(pictures) == len(corners)
 
 

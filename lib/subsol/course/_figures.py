@@ -58,10 +58,14 @@ class Picture:
 def panels(
     x: Labels, y: Labels, log: Labels = "", titles: Labels = ""
 ) -> tuple[Figure, list[Axes]]:
-    """Return labelled axes side by side. A list has one entry for each; a string serves all."""
+    """Return labelled axes side by side. A list has one entry for each; a string serves all.
+
+    The margins are fixed, so that axes stay put as a slider moves. That halves a redraw too.
+    """
     settings = x, y, log, titles
     count = max(1 if isinstance(setting, str) else len(setting) for setting in settings)
-    canvas = Figure(figsize=(7, 3.7) if count == 1 else (8.8, 3.5), dpi=_DPI, layout="constrained")
+    canvas = Figure(figsize=(7, 3.7) if count == 1 else (8.8, 3.5), dpi=_DPI)
+    canvas.subplots_adjust(0.12 if count == 1 else 0.095, 0.15, 0.98, 0.91, wspace=0.27)
     axes = list(canvas.subplots(1, count, squeeze=False)[0])
     for index, ax in enumerate(axes):
         xlabel, ylabel, scales, title = (s if isinstance(s, str) else s[index] for s in settings)
@@ -94,5 +98,6 @@ def figure(
     list for any of them to get a list of panels. `description` is the text for screen readers.
     """
     canvas, axes = panels(x, y, log, titles)
+    canvas.set_layout_engine("constrained")
     yield axes[0] if len(axes) == 1 else axes
     display(render(canvas, description))
