@@ -39,8 +39,8 @@ def find_risk(table: Table, column: str | None, unit: str | None) -> Risk:
         raise ValueError(f"{place}: per mille is not read; convert the column to % or bp")
     if risk.kind != "pd" and _NOT_YEARLY.search(risk.column.title):
         raise ValueError(f"{place}: rates must be per year; convert the column and its header")
-    if risk.scale is None and risk.kind != "rating":
-        _check_titles(table, risk)
+    if risk.scale is None and risk.kind != "rating" and not risk.column.stated_scale():
+        _check_assumed_scale(table, risk)
     return risk
 
 
@@ -153,10 +153,8 @@ def _suits_spreads(table: Table, tenor: Column) -> bool:
     )
 
 
-def _check_titles(table: Table, risk: Risk) -> None:
+def _check_assumed_scale(table: Table, risk: Risk) -> None:
     """Refuse to assume a scale that a title contradicts."""
-    if any(cell.lower().endswith(("%", "bp", "bps")) for cell in risk.column):
-        return
     assumed = "bp" if risk.kind == "spread" else None
     for number, cells in table.above:
         for cell in filter(_SCALE_IN_TITLE.search, cells):

@@ -117,12 +117,8 @@ def _key(rating: str) -> str:
 
 def _in_scale(risk: Risk) -> str:
     """Words for the scale that the header, the caller or the cells state; empty if none does."""
-    if risk.scale:
-        return _IN_SCALE[risk.scale]
-    for cell in risk.column:
-        if cell.lower().endswith(("%", "bp", "bps")):
-            return _IN_SCALE["%" if cell.endswith("%") else "bp"]
-    return ""
+    scale = risk.scale or risk.column.stated_scale()
+    return _IN_SCALE[scale] if scale else ""
 
 
 def _years(years: float) -> str:

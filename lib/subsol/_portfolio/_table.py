@@ -61,6 +61,13 @@ class Column:
                 )
         return list(self)
 
+    def stated_scale(self) -> str | None:
+        """Return "%" or "bp" if a cell ends in one."""
+        for cell in self:
+            if cell.lower().endswith(("%", "bp", "bps")):
+                return "%" if cell.endswith("%") else "bp"
+        return None
+
     def numbers(self, decimal: str, scale: str | None) -> Floats:
         """The cells as numbers, at least 0. `scale` is "%", "bp", "" if plain, None if unknown."""
         values = np.empty(len(self.rows))

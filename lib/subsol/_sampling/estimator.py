@@ -138,9 +138,8 @@ def estimate(
         return reliability.honest_error(summary, k, sampler.integrates_clock)
 
     def accurate(summary: Summary) -> bool:
-        return rtol is None or (
-            summary.samples >= needed
-            and reliability.is_accurate(summary, error_of(summary), rtol, counting)
+        return rtol is None or reliability.is_accurate(
+            summary, error_of(summary), rtol, counting, needed
         )
 
     if samples is None:
@@ -151,7 +150,7 @@ def estimate(
 
     log_p, rel_error = min(float(summary.log_mean[0]), 0.0), float(error_of(summary)[0])
     hits = int(summary.hits[0])
-    reliable = summary.samples >= needed and bool(reliability.is_reliable(summary, counting)[0])
+    reliable = bool(reliability.is_reliable(summary, counting, needed)[0])
     if not reliable:
         reliability.warn(reliability.doubt(summary, method, needed))
     elif rtol is not None and rel_error > rtol:

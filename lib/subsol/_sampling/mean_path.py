@@ -64,10 +64,12 @@ def _with_detours(chain: Chain, g: Floats, survivors: Floats) -> Floats:
     """Raise g where a group would hardly ever be picked.
 
     Among few names a route far from the mean one can matter, and an error bar misses what is
-    never drawn.
+    never drawn. `survivors` is overwritten, since a table can be large.
     """
     total = np.einsum("lj,j,lj->l", survivors, chain.a, g)
-    least = _DETOURS / g.size * total[:, None] / (chain.a * np.maximum(survivors, 1))
+    rates = np.maximum(survivors, 1, out=survivors)
+    rates *= chain.a
+    least = np.divide(_DETOURS / g.size * total[:, None], rates, out=rates)
     return np.maximum(g, least, out=g)
 
 

@@ -42,21 +42,24 @@ def samples_needed(chain: Chain, tilt: Tilt) -> float:
     return _MIN_ESS * math.exp(min(log_moment - 2 * log_p, 700))
 
 
-def is_reliable(summary: Summary, equal_weights: bool = False) -> NDArray[np.bool_]:
+def is_reliable(
+    summary: Summary, equal_weights: bool = False, needed: float = 0
+) -> NDArray[np.bool_]:
     """Say, for each threshold, whether enough observations carry the estimate.
 
     The more the weights vary, the more of them the normal approximation needs. So the effective
-    sample size must reach 2 sqrt(observations), which is about 4 cv^2.
+    sample size must reach 2 sqrt(observations), which is about 4 cv^2. There must also be `needed`
+    samples; see `samples_needed`.
     """
-    needed = 0 if equal_weights else min(2 * math.sqrt(summary.observations), _AMPLE_ESS)
-    return summary.ess >= max(needed, _MIN_ESS)
+    least_ess = 0 if equal_weights else min(2 * math.sqrt(summary.observations), _AMPLE_ESS)
+    return (summary.ess >= max(least_ess, _MIN_ESS)) & (summary.samples >= needed)
 
 
 def is_accurate(
-    summary: Summary, rel_error: Floats, rtol: float, equal_weights: bool = False
+    summary: Summary, rel_error: Floats, rtol: float, equal_weights: bool = False, needed: float = 0
 ) -> bool:
     """Say whether a run may stop at the relative error `rtol`."""
-    reliable = is_reliable(summary, equal_weights)
+    reliable = is_reliable(summary, equal_weights, needed)
     return summary.samples >= _MIN_SAMPLES_TO_STOP and bool(np.all(reliable & (rel_error <= rtol)))
 
 

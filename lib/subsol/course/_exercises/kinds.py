@@ -63,11 +63,13 @@ class Number:
     rtol: float = 0.005
 
     def judge(self, answer: object) -> Verdict:
-        value = _as_number(answer, "The answer")
-        for advice, known in [("", self.truth), *self.mistakes.items()]:
-            if _close(value, resolve(known), self.rtol):
-                return Verdict("wrong", advice) if advice else Verdict("correct")
-        if _close(value, resolve(self.truth), _NEAR):
+        value, truth = _as_number(answer, "The answer"), resolve(self.truth)
+        if _close(value, truth, self.rtol):
+            return Verdict("correct")
+        for advice, wrong in self.mistakes.items():
+            if _close(value, resolve(wrong), self.rtol):
+                return Verdict("wrong", advice)
+        if _close(value, truth, _NEAR):
             return Verdict("wrong", f"Close: if you rounded, give more digits. If not: {self.hint}")
         return Verdict("wrong", self.hint)
 
