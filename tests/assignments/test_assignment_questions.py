@@ -352,3 +352,30 @@ def test_a_classmates_answers_earn_almost_nothing(number):
                 copied = draft.solve(*arguments or [], **theirs.numbers)
                 passes.append(math.isclose(copied, expected, rel_tol=1e-3))
         assert sum(passes) <= 0.1 * len(passes)
+
+
+def last_wealth_only(samples, B, w, beta):
+    def excess(mu):
+        return np.log(1 - w + w * np.divide(samples, B) / mu).sum() - math.log(2 / beta)
+
+    return B * optimize.brentq(excess, 1e-12, 1)
+
+
+@pytest.mark.parametrize(
+    ("number", "position", "mistaken"),
+    [
+        (5, 3, lambda n, size, q, **numbers: supplier_contribution(n, 0, q, **numbers)),
+        (5, 4, last_wealth_only),
+        (6, 4, lambda *contract, a, price: safe_capital(*contract, a, price=1)),
+    ],
+    ids=["giant_without_a_loss", "last_wealth_only", "reinsurance_at_cost"],
+)
+def test_a_likely_mistake_earns_almost_nothing(number, position, mistaken):
+    draft = ASSIGNMENTS[number].drafts[position - 1]
+    questions = [draft.draw(position, np.random.default_rng(seed)) for seed in SEEDS]
+    passes = [
+        math.isclose(mistaken(*arguments, **question.numbers), expected, rel_tol=1e-3)
+        for question in questions
+        for arguments, expected in question.cases
+    ]
+    assert sum(passes) <= 0.03 * len(passes)

@@ -62,9 +62,10 @@ def _molecules(rng: np.random.Generator) -> list[list[float]]:
 
 
 def _contracts(rng: np.random.Generator) -> list[list[float]]:
+    # Under a higher limit the reinsurer's charge could be left out within the tolerance.
     return [
         [limit + int(rng.integers(limit)), Between(1.25, 1.5, 0.01).draw(rng), p]
-        for limit, p in ((2, 0.01), (5, 0.005), (15, 1e-4), (60, 1e-6))
+        for limit, p in ((2, 0.01), (4, 0.005), (7, 1e-4), (10, 1e-6))
     ]
 
 
@@ -135,7 +136,7 @@ ASSIGNMENT = Assignment(
 
             Write a function that returns the least capital $u$ for which Lundberg's inequality
             guarantees a chance of ruin of at most $p$. You may assume that `limit` is between 2
-            and 120, and that the insurer still makes a profit on average.""",
+            and 20, and that the insurer still makes a profit on average.""",
             {"a": Between(2.2, 3.6, 0.01), "price": Between(1.2, 1.6, 0.01)},
             safe_capital,
             inputs=_contracts,

@@ -61,15 +61,16 @@ def one_shift_cv(*, y1: float, y2: float) -> float:
 
 
 def _books(rng: np.random.Generator) -> list[list[float]]:
+    # In larger books the atom and the giant's own loss could be left out within the tolerance.
     return [
         [n + int(rng.integers(20)), size + int(rng.integers(3)), q]
-        for n, size, q in ((30, 2, 0.99), (60, 2, 0.999), (150, 3, 0.995), (300, 4, 0.98))
+        for n, size, q in ((30, 2, 0.99), (60, 2, 0.999), (80, 2, 0.995), (100, 3, 0.98))
     ]
 
 
 def _runs(rng: np.random.Generator) -> list[list[Any]]:
     runs = []
-    for count, misses, power in (10, 0, 0), (16, 8, 3), (30, 15, 8), (40, 20, 15):
+    for count, misses, power in (10, 4, 0), (16, 8, 3), (30, 15, 8), (40, 20, 15):
         # A closing stretch of misses makes the last wealth differ from the greatest.
         bound = int(rng.integers(20, 90))
         samples = [*rng.integers(1, bound, count).tolist(), *[0] * misses]
