@@ -2,13 +2,11 @@
 
 import math
 from concurrent.futures import Executor
-from typing import NamedTuple
-
-import numpy as np
 
 from . import _validate as validate
 from ._display import printable
 from ._engine import runner
+from ._engine.plan import Effort
 from ._engine.uniformization import MAX_WORK, TooLarge
 from ._measurement import Measurement, from_log
 from ._network.averages import LongRun, MeanTime
@@ -24,35 +22,6 @@ _AUTO_WORK = 1.5e9  # for one cut; with more, sampling is likely to be quicker
 _DEFAULT_RTOL = 0.01  # a cycle may be long, so no one number of samples would suit
 
 _Kind = type[MeanTime] | type[LongRun]
-
-
-class _Run(NamedTuple):
-    """How a user asked for an answer to be found."""
-
-    method: str
-    samples: int | None
-    rtol: float | None
-    root: np.random.SeedSequence
-    workers: runner.Workers
-
-    @classmethod
-    def of(
-        cls,
-        method: str,
-        samples: int | None,
-        rtol: float | None,
-        seed: runner.Seed | None,
-        threads: int | None,
-        executor: Executor | None,
-    ) -> "_Run":
-        validate.method(method, (), _METHODS)
-        return cls(
-            method,
-            None if samples is None else validate.whole("samples", samples, 1),
-            None if rtol is None else validate.positive("rtol", rtol),
-            runner.root_seed(seed),
-            runner.Workers.of(threads, executor),
-        )
 
 
 def mean_time(
@@ -101,11 +70,14 @@ def mean_time(
     2.400002e+17
     """
     system, target = _checked(network, until, "until")
-    run = _Run.of(method, samples, rtol, seed, threads, executor)
+    validate.method(method, (), _METHODS)
+    effort = Effort.of(samples, rtol, seed, threads, executor)
     if target.holds(system.start):
         return Measurement(0.0)
     target = possible_part(system, target)
-    return _answer(MeanTime, system, target, run) if target.clauses else Measurement(math.inf)
+    if not target.clauses:
+        return Measurement(math.inf)
+    return _answer(MeanTime, system, target, method, effort)
 
 
 def long_run(
@@ -142,39 +114,38 @@ def long_run(
     1e-30
     """
     system, target = _checked(network, where, "where")
-    run = _Run.of(method, samples, rtol, seed, threads, executor)
+    validate.method(method, (), _METHODS)
+    effort = Effort.of(samples, rtol, seed, threads, executor)
     target = possible_part(system, target)
-    return _answer(LongRun, system, target, run) if target.clauses else Measurement(0.0)
+    return _answer(LongRun, system, target, method, effort) if target.clauses else Measurement(0.0)
 
 
 def _checked(network: Network, text: str, argument: str) -> tuple[System, Target]:
-    if not isinstance(network, Network):
-        raise ValueError(f"network must be a subsol.Network; got {type(network).__name__}")
     system = system_of(network)
     return system, Target.of(text, system.species, system.parameters, argument)
 
 
-def _answer(kind: _Kind, system: System, target: Target, run: _Run) -> Measurement:
-    if run.method == "sampled":
-        return _sampled(kind, system, target, run, None)
+def _answer(
+    kind: _Kind, system: System, target: Target, method: str, effort: Effort
+) -> Measurement:
+    if method == "sampled":
+        return _sampled(kind, system, target, effort, None)
     try:
-        log_value = kind(
-            system, target, _AUTO_WORK if run.method == "auto" else MAX_WORK
-        ).log_value()
+        log_value = kind(system, target, _AUTO_WORK if method == "auto" else MAX_WORK).log_value()
     except TooLarge as error:
         refusal = TooLarge(error.cause, "Use method='sampled' instead")
     else:
         return from_log(log_value)
-    if run.method == "exact":
+    if method == "exact":
         raise refusal
-    return _sampled(kind, system, target, run, refusal)
+    return _sampled(kind, system, target, effort, refusal)
 
 
 def _sampled(
-    kind: _Kind, system: System, target: Target, run: _Run, refusal: TooLarge | None
+    kind: _Kind, system: System, target: Target, effort: Effort, refusal: TooLarge | None
 ) -> Measurement:
-    rtol = _DEFAULT_RTOL if run.samples is None and run.rtol is None else run.rtol
-    effort = ratios.Effort(run.samples, rtol, run.root, run.workers)
+    if effort.samples is None and effort.rtol is None:
+        effort = effort._replace(rtol=_DEFAULT_RTOL)
     try:
         return (ratios.mean_time if kind is MeanTime else ratios.long_run)(system, target, effort)
     except Unsampleable as error:

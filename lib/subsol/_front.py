@@ -13,7 +13,7 @@ from ._contagion.rate import Rate, count_rate
 from ._contagion.sampling.methods import Method
 from ._contagion.sampling.second_moment import count_moment
 from ._engine import runner
-from ._engine.plan import Outcome, Question, carry_out
+from ._engine.plan import Effort, Outcome, Question, carry_out
 from ._network.learnt.result import LearntTilt
 from ._network.learnt.search import Parts, learn
 from ._network.network import Network, system_of
@@ -162,18 +162,11 @@ def estimate(
         gamma=gamma, c=c, follow_path=follow_path, integrate_clock=integrate_clock
     ) | validate.given(subsolution=subsolution, tilt=tilt, intervals=intervals)
     method = question.checked_method(method, options)
-    if samples is not None:
-        samples = validate.whole("samples", samples, 1)
-    if rtol is not None:
-        rtol = validate.positive("rtol", rtol)
-    root, workers = runner.root_seed(seed), runner.Workers.of(threads, executor)
+    effort = Effort.of(samples, rtol, seed, threads, executor)
     settled, parameters = question.settled_log_p(), {}
     if settled is None:
-        plan = question.plan(method, options, runner.child_seed(root, 0), workers)
-        (outcome, warning), parameters = (
-            carry_out(plan, samples, rtol, root, workers),
-            plan.parameters,
-        )
+        plan = question.plan(method, options, runner.child_seed(effort.seed, 0), effort.workers)
+        (outcome, warning), parameters = carry_out(plan, effort), plan.parameters
         if warning:
             warn(warning)
     else:
@@ -216,15 +209,14 @@ def learn_tilt(
     >>> print(f"{result.p:.1e}")
     3.0e-07
     """
-    if not isinstance(network, Network):
-        raise ValueError(f"network must be a subsol.Network; got {type(network).__name__}")
+    system = system_of(network)
     parts = Parts(
         late_starts, scouts, (late_starts is scouts is True) if sketch is None else sketch
     )
     for name, is_used in parts._asdict().items():
         if not isinstance(is_used, bool):
             raise ValueError(f"{name} must be True or False; got {is_used!r}")
-    question = NetworkQuestion.of(system_of(network), until, T, before)
+    question = NetworkQuestion.of(system, until, T, before)
     stream, workers = runner.child_seed(runner.root_seed(seed), 0), runner.Workers.of(threads, None)
     if (log_p := question.settled_log_p()) is not None:
         raise ValueError(f"until: there is nothing to learn, since p is {math.exp(log_p):g}")

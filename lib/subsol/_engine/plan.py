@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .. import _validate as validate
 from .._display import format_log
 from . import intervals, runner
 from .blocks import Job
@@ -98,14 +100,35 @@ class Outcome(NamedTuple):
         return outcome._replace(log_bound=log_p, guaranteed_ci=point) if bounded else outcome
 
 
-def carry_out(
-    plan: Plan,
-    samples: int | None,
-    rtol: float | None,
-    seed: np.random.SeedSequence,
-    workers: runner.Workers,
-) -> tuple[Outcome, str | None]:
-    """Return the outcome, and any warning about it. Stream 0 of `seed` is left for the pilots."""
+class Effort(NamedTuple):
+    """How long a run goes on, on which random numbers, and where; `estimate` describes them."""
+
+    samples: int | None
+    rtol: float | None
+    seed: np.random.SeedSequence
+    workers: runner.Workers
+
+    @classmethod
+    def of(
+        cls,
+        samples: int | None,
+        rtol: float | None,
+        seed: runner.Seed | None,
+        threads: int | None,
+        executor: Executor | None,
+    ) -> "Effort":
+        """Check a user's arguments."""
+        return cls(
+            None if samples is None else validate.whole("samples", samples, 1),
+            None if rtol is None else validate.positive("rtol", rtol),
+            runner.root_seed(seed),
+            runner.Workers.of(threads, executor),
+        )
+
+
+def carry_out(plan: Plan, effort: Effort) -> tuple[Outcome, str | None]:
+    """Return the outcome, and any warning about it. Stream 0 of the seed is left for the pilots."""
+    samples, rtol, seed, workers = effort
     standard, may_give_up = plan.standard, rtol is not None or (samples is None and plan.has_failed)
     if samples is None:
         samples = DEFAULT_SAMPLES if rtol is None else runner.default_cap(plan.sample_work)

@@ -229,7 +229,9 @@ class Network:
 
 
 def system_of(network: Network) -> System:
-    """Return the arrays behind a network."""
+    """Return the arrays behind a network, and refuse anything else."""
+    if not isinstance(network, Network):
+        raise ValueError(f"network must be a subsol.Network; got {type(network).__name__}")
     return network._system
 
 

@@ -46,8 +46,8 @@ class Probes:
         self, program: Program, goal: Target | None, states: Integers, mode: Integers
     ) -> None:
         self._program, self._goal, self._states, self._mode = program, goal, states, mode
-        self._changes, self._rng = program.system.changes, np.random.default_rng(0)
-        self._caps = count_ranges(program.system)[1]
+        self._system, self._changes = program.system, program.system.changes
+        self._rng, self._caps = np.random.default_rng(0), count_ranges(program.system)[1]
 
     def suspects(self) -> list[Suspect]:
         """Return the paths that did not come back, the furthest last for each count."""
@@ -64,7 +64,7 @@ class Probes:
         last_jumps, jumps = math.inf, _PROBE_JUMPS
         for start in self._climb(count):
             fired = self._run(start, goal, jumps)
-            end, steps = self._after(start, fired), self._changes[fired, count] * 1.0
+            end, steps = self._system.after(start, fired), self._changes[fired, count] * 1.0
             if goal.holds(end):
                 last_jumps = max(fired.size, _LUCKY_JUMPS)
                 continue
@@ -89,17 +89,17 @@ class Probes:
         jumps = np.clip(_CLIMB_JUMPS_PER_UNIT * self._mode.sum(), _CLIMB_JUMPS, _MOST_CLIMB_JUMPS)
         while jumps > 0 and state[count] < self._caps[count]:
             height = min(mode + _SPACING * (state[count] - mode + 1), self._caps[count])
-            rates = self._program.system.rates_at(state)
+            rates = self._system.rates_at(state)
             rising, other = rates[steps > 0].sum(), rates[steps == 0].sum()
             factors = np.where(steps > 0, max(other / rising, 1) if rising else 1, steps == 0)
             fired = self._run(
                 state, self._goal_or(count, 1, math.ceil(height)), jumps, 1.0 * factors
             )
-            if self._goal and self._goal.holds(self._after(state, fired)):
+            if self._goal and self._goal.holds(self._system.after(state, fired)):
                 fired, jumps = fired[:-1], 0
             if not steps[fired].any():
                 return
-            state, jumps = self._after(state, fired), jumps - fired.size
+            state, jumps = self._system.after(state, fired), jumps - fired.size
             yield state
 
     def _run(
@@ -108,20 +108,11 @@ class Probes:
         """Return the reactions of a path."""
         return plain.record(self._program, goal, math.inf, self._rng, jumps, start, factors)[1]
 
-    def _after(self, state: Integers, fired: Integers) -> Integers:
-        return state + np.bincount(fired, minlength=len(self._changes)) @ self._changes
-
     def _goal_or(self, count: int, sign: int, level: int) -> Target:
         """Return the goal, or that one count is at least (sign 1) or at most (-1) at `level`."""
         row = sign * np.eye(1, self._mode.size, count, dtype=np.int64)
-        if self._goal is None:
-            return Target(row, np.array([sign * level]), ((0,),), "")
-        return Target(
-            np.vstack([self._goal.coefficients, row]),
-            np.append(self._goal.bounds, sign * level),
-            (*self._goal.clauses, (len(self._goal.bounds),)),
-            "",
-        )
+        passed = Target(row, np.array([sign * level]), ((0,),), "")
+        return passed if self._goal is None else self._goal | passed
 
 
 def _drift(steps: Floats) -> int:

@@ -147,6 +147,10 @@ class System:
             )
         )
 
+    def after(self, state: Integers, fired: Integers) -> Integers:
+        """Return the state to which these reactions lead."""
+        return state + np.bincount(fired, minlength=len(self.changes)) @ self.changes
+
     def describe(self, state: ArrayLike) -> str:
         """Write a state as "A = 1, B = 0"."""
         pairs = zip(self.species, np.asarray(state).tolist(), strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -78,6 +78,16 @@ class Target:
             np.array([bound for _, bound in rows], dtype=np.int64),
             tuple(tuple(map(rows.index, clause)) for clause in clauses),
             " ".join(until.split()),
+        )
+
+    def __or__(self, other: Target) -> Target:
+        """Return the union, which keeps the text and the `before` of this set."""
+        shifted = (tuple(len(self.bounds) + k for k in clause) for clause in other.clauses)
+        return replace(
+            self,
+            coefficients=np.vstack([self.coefficients, other.coefficients]),
+            bounds=np.append(self.bounds, other.bounds),
+            clauses=(*self.clauses, *shifted),
         )
 
     def holds(self, states: ArrayLike) -> NDArray[np.bool_]:

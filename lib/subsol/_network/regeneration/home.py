@@ -1,7 +1,5 @@
 """The regeneration state, or *home*, at which the cycles begin."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._validate import Integers
@@ -70,11 +68,4 @@ def either(system: System, state: Integers | None, target: Target | None) -> Tar
     moving = np.eye(state.size, dtype=np.int64)[system.changes.any(axis=0)]
     rows = np.vstack([moving, -moving])
     single = Target(rows, rows @ state, (tuple(range(len(rows))),), system.describe(state))
-    if target is None:
-        return single
-    return replace(
-        single,
-        coefficients=np.vstack([rows, target.coefficients]),
-        bounds=np.append(single.bounds, target.bounds),
-        clauses=(*single.clauses, *(tuple(len(rows) + k for k in c) for c in target.clauses)),
-    )
+    return single if target is None else single | target

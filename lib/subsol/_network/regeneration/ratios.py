@@ -19,8 +19,7 @@ import numpy as np
 
 from ..._display import printable
 from ..._engine.blocks import child_seed, generator
-from ..._engine.plan import Plan, carry_out
-from ..._engine.runner import Workers
+from ..._engine.plan import Effort, Plan, carry_out
 from ..._measurement import Measurement, from_log
 from ..._validate import Integers
 from ..._warning import warn
@@ -33,15 +32,6 @@ from ..target import Target
 from . import occupation
 from .home import Unsampleable, either, most_visited
 from .survey import Survey, survey
-
-
-class Effort(NamedTuple):
-    """The arguments of the same names, checked. `samples` is for each part."""
-
-    samples: int | None
-    rtol: float | None
-    seed: np.random.SeedSequence
-    workers: Workers
 
 
 class _Part(NamedTuple):
@@ -123,7 +113,7 @@ def _moving_part(system: System, target: Target) -> System:
 
 
 class _Runs:
-    """Samples the parts of one answer, and keeps the first cause for doubt."""
+    """Samples the parts of one answer, and keeps any cause for doubt. `samples` is for each."""
 
     def __init__(self, effort: Effort, survey: Survey) -> None:
         self._effort, self.survey, self._warnings = effort, survey, list[str]()
@@ -160,7 +150,7 @@ class _Runs:
     def _run(self, name: str, plan: Plan, parts: int) -> _Part:
         samples, rtol, _, workers = self._effort
         share = None if rtol is None else rtol / math.sqrt(parts)
-        outcome, warning = carry_out(plan, samples, share, next(self._seeds), workers)
+        outcome, warning = carry_out(plan, Effort(samples, share, next(self._seeds), workers))
         if not outcome.hits:
             raise Unsampleable(
                 f"{name} could not be sampled: none of {outcome.samples:,} paths found a way, and "

@@ -49,7 +49,7 @@ def survey(
             moments, fired = plain.record(program, ends, math.inf, rng, _RETURN_JUMPS, state)
         except ValueError:  # a fault in a state that may be too remote to matter
             continue
-        last = state + np.bincount(fired, minlength=len(system.changes)) @ system.changes
+        last = system.after(state, fired)
         if not ends.holds(last):
             trap = last
             break

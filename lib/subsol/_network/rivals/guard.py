@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._display import format_log
 from ..._engine import runner
-from ..._engine.plan import Outcome, carry_out
+from ..._engine.plan import Effort, Outcome, carry_out
 from ..._engine.stopping import agree, samples_for_moment
 from ..._engine.uniformization import TooLarge
 from ..exact import LOG_ROUNDING, Solver
@@ -92,7 +92,7 @@ class Guard:
         stream = runner.child_seed(seed, 0)
         try:
             plan = plan_of(learn(self.system, self.target, self.T, stream, workers.threads))
-            outcome = carry_out(plan, _MOST_SAMPLES, rel_error / 4, seed, workers)[0]
+            outcome = carry_out(plan, Effort(_MOST_SAMPLES, rel_error / 4, seed, workers))[0]
         except ValueError:  # past the limits of learning
             return None
         return outcome if outcome.reliable else None
