@@ -6,6 +6,8 @@ from hypothesis import settings
 
 # A progress bar appears only on a slow machine, and nbval would take it for a changed output.
 os.environ["TQDM_DISABLE"] = "1"
+# Two test processes fill the cores, and a waiting thread of BLAS would spin on the other's.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

@@ -44,6 +44,7 @@ def cell(monkeypatch):
     for module in (_live, _output):
         monkeypatch.setattr(module, "display", display)
         monkeypatch.setattr(module, "get_ipython", object)
+    monkeypatch.setattr(_live, "set_aside_old_objects", lambda: None)  # slow beside all the tests
     monkeypatch.setattr(_live.ipywidgets.VBox, "_repr_mimebundle_", view)
     return cell
 

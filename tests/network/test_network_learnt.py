@@ -13,9 +13,11 @@ from reference import standard_errors_off
 from reference_networks import NETWORKS, YEAST
 from scipy.special import logsumexp
 from scipy.stats import poisson
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from subsol import Model, Network, ReliabilityWarning, estimate, exact, learn_tilt
 from subsol._engine import runner
+from subsol._engine.blas import one_blas_thread
 from subsol._network import plain
 from subsol._network.learnt import learner
 from subsol._network.network import system_of
@@ -185,6 +187,32 @@ def test_one_seed_gives_the_same_bits_on_any_workers():
     assert estimate(DECAY, **options, threads=3) == expected
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
         assert estimate(DECAY, **options, executor=executor) == expected
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_learning_keeps_blas_on_one_thread_and_then_restores_the_users_setting(monkeypatch):
+    seen = set()
+    monkeypatch.setattr(runner._Bar, "update", lambda *_: seen.update(blas_threads()))
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()  # empty where BLAS has no such setting, as Apple's
+        learn_tilt(ARRIVALS, until="A >= 5", T=0.1, seed=1)
+        assert (seen, blas_threads()) == ({1 for _ in before}, before)
+        with pytest.raises(ValueError, match="too many jumps"):
+            learn_tilt(ARRIVALS, until="A >= 1e7", T=1)
+        assert blas_threads() == before
+
+
+def test_the_last_of_two_overlapping_learners_restores_blas():
+    with threadpool_limits(2, "blas"):
+        before, first, second = blas_threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert blas_threads() <= {1}
+        assert blas_threads() == before
 
 
 def test_rtol_is_reached():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._engine.blas import one_blas_thread
 from ..._engine.runner import progress
 from ..._engine.summary import Summary
 from ..._engine.weights import log_sum
@@ -54,7 +55,7 @@ def learn(
     threads: int,
     parts: Parts = Parts(),  # noqa: B008 (it is immutable)
 ) -> Learning:
-    with progress("learning", None, " paths") as bar:
+    with one_blas_thread(), progress("learning", None, " paths") as bar:
         training = Training(system, target, T, seed, threads, bar.update)
         if training.usual.hit.mean() >= _SETTINGS.common:
             return _untilted(training)
