@@ -85,13 +85,15 @@ def set_up(course_only: bool = False) -> None:
     if installed == course:
         print("Adding the tools for tests and the book.", flush=True)
     elif Path(sys.prefix).resolve() != ENVIRONMENT.resolve():
-        print(f"Setting up {ENVIRONMENT}. This takes a few minutes, once.", flush=True)
+        print(f"Setting up {ENVIRONMENT}. This takes a minute or two, once.", flush=True)
         venv.create(ENVIRONMENT, clear=True, with_pip=True, symlinks=os.name != "nt")
     # Otherwise this very interpreter lives there, and the packages are installed over the old.
     STAMP.unlink(missing_ok=True)
     pins, project = ("-c", ".[lab]") if course_only else ("-r", ".")
     # An older wheel is better than a newer package that needs a compiler.
-    python("-m", "pip", "install", "-q", "--prefer-binary", pins, "requirements.txt", "-e", project)
+    # Most modules are never imported, and compiling them all would take longer than the install.
+    options = "-q", "--prefer-binary", "--no-compile"
+    python("-m", "pip", "install", *options, pins, "requirements.txt", "-e", project)
     STAMP.write_text(wanted)
 
 
@@ -109,6 +111,7 @@ def python(*arguments: str) -> None:
     path = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", "")])
     # A kernel called python3 in the user's own Jupyter folder must not shadow this one.
     settings = {"PATH": path, "JUPYTER_PREFER_ENV_PATH": "1"}
+    settings["PYTHONDONTWRITEBYTECODE"] = ""  # or each new kernel would compile its modules again
     process = subprocess.Popen([str(PYTHON), *arguments], cwd=ROOT, env=os.environ | settings)
     while process.returncode is None:
         # The child gets Ctrl-C too, and JupyterLab answers it by asking for confirmation.

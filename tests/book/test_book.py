@@ -45,7 +45,7 @@ def overruns(page, width):
 
 def test_every_page_works_offline_with_sound_links_and_nothing_overruns_its_box(page, book):
     page.set_viewport_size({"width": DESKTOP, "height": 800})
-    outside, experiments = [], 0
+    outside, experiments, widths_in_turn = [], 0, [DESKTOP, PHONE]
     page.route(
         re.compile("^https?:"), lambda route: (outside.append(route.request.url), route.abort())
     )
@@ -68,9 +68,12 @@ def test_every_page_works_offline_with_sound_links_and_nothing_overruns_its_box(
         for link in set(page.locator("a[href]").evaluate_all("x => x.map(a => a.href)")):
             if link.startswith("file:"):
                 assert file_at(link).exists(), (path.name, unquote(link))
-        # On a phone, a long formula or a wide table may scroll inside its box.
-        spilt = [box for box in overruns(page, PHONE) if box["canWrap"] or not box["scrolls"]]
-        assert spilt + overruns(page, DESKTOP) == [], path.name
+        for width in widths_in_turn:
+            # On a phone, a long formula or a wide table may scroll inside its box.
+            boxes = overruns(page, width)
+            spilt = [box for box in boxes if box["canWrap"] or not box["scrolls"]]
+            assert (spilt if width == PHONE else boxes) == [], (path.name, width)
+        widths_in_turn.reverse()  # the next page opens at the last width, which saves a layout
     assert outside == []
     assert experiments == len(EXPERIMENTS)
 
