@@ -15,6 +15,11 @@ from scipy.stats import binom
 
 import subsol
 from subsol import Network, ReliabilityWarning
+from subsol._network.learnt.potential import Potential
+from subsol._network.learnt.simulator import Simulator
+from subsol._network.network import system_of
+from subsol._network.program import Program
+from subsol._network.target import Target
 
 mean_time = partial(subsol.mean_time, method="sampled", seed=1)
 long_run = partial(subsol.long_run, method="sampled", seed=1)
@@ -96,6 +101,21 @@ def test_the_learner_alone_needs_no_deadline():
     assert "A + B >= 25 before A + B <= 0" in repr(tilt)
     with pytest.raises(ValueError, match="another network, until, before or T"):
         subsol.estimate(network, **event | {"before": "A + B <= 0 or B >= 20"}, tilt=tilt)
+
+
+@pytest.mark.parametrize(("detours", "found"), [(False, 1), (True, 1.01)])
+def test_detours_draw_the_hits_that_a_tilt_all_but_forbids(detours, found):
+    """A hit through C has a hundredth of the chance of one through B. The tilt knows only of B."""
+    network = Network({"A -> B": 1, "A -> C": 0.01, "A ->": 98.99}, {"A": 1, "B": 0, "C": 0})
+    system, target = system_of(network), Target.of("B + C >= 1", network.species)
+    tilt = Potential.unlearnt(system).hastened(0, 25.0)
+    simulator = Simulator(Program.of(system), target, math.inf, [tilt], 10, 1, detours)
+    first = np.zeros(200_000, dtype=np.int64)
+    starts = np.tile(1.0 * system.start, (first.size, 1))
+    paths = simulator.run(np.random.SeedSequence(1), first, first, origins=starts)
+    samples = 100 * paths.hit * np.exp(paths.log_weights)
+    error = samples.std() / math.sqrt(first.size)
+    assert abs(samples.mean() - found) < 4.5 * error + 1e-6 < 0.004
 
 
 def test_tilted_paths_keep_the_true_waits():
