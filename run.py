@@ -40,24 +40,15 @@ def commands(task: str, extra: list[str]) -> list[list[str]]:
         f"--ServerApp.root_dir={ROOT / 'notebooks'}",
         "--LabApp.default_url=/lab/tree/00_start_here.ipynb",
     ]
+    # A notebook's cells must stay together. In their own order the last files are short ones.
+    in_parallel = ["-n", "2", "--dist", "loadfile", "--no-loadscope-reorder"]
     tasks = {
         "lab": [["-m", "jupyterlab", *lab, *as_root, *extra]],
         "test": [
             ["-m", "ruff", "check", str(ROOT)],
             ["-m", "ruff", "format", "--check", str(ROOT)],
             ["-m", "mypy"],
-            [
-                "-m",
-                "pytest",
-                "-n",
-                "2",
-                "--dist",
-                "loadfile",
-                "--nbval",
-                "tests",
-                "notebooks",
-                *extra,
-            ],
+            ["-m", "pytest", *in_parallel, "--nbval", "tests", "notebooks", *extra],
         ],
         "book": [[str(ROOT / "tools" / "build_book.py"), *extra]],
         "refresh": [[str(ROOT / "tools" / "refresh_notebooks.py"), *map(os.path.abspath, extra)]],
