@@ -74,8 +74,7 @@ class Series:
         itself = np.arange(len(source), dtype=np.int32)
         # If each state reads earlier ones only, a term can be written over the one before.
         self._in_place = bool((source < itself[:, None]).all())
-        # Such a chain moves one way, and as a rule it leaves the range of floats behind.
-        self._try_floats = not self._in_place
+        self._try_floats = True
         with np.errstate(divide="ignore"):
             log_stay = np.log(self._uniform - leaving)
         self._rows = _table(
