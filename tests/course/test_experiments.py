@@ -88,6 +88,16 @@ def test_a_listing_runs_alone_on_public_names_and_draws_the_same_picture(name, c
     assert pasted == cell.outputs[-2:]
 
 
+@pytest.mark.parametrize(
+    ("limits", "count"), [((1, 100), 16), ((100, 1), 16), ((1, 1e3), 0), ((1e-60, 10), 0)]
+)
+def test_only_a_short_logarithmic_axis_has_minor_ticks(limits, count):
+    _, (ax,) = panels("x", "y", "xy")
+    ax.set(xlim=limits, ylim=limits)
+    for axis in (ax.xaxis, ax.yaxis):
+        assert sum(min(limits) < at < max(limits) for at in axis.get_minorticklocs()) == count
+
+
 def test_code_is_shown_as_text_whatever_it_holds(cell):
     show_code("sample_paths")
     assert cell.outputs[0]["text/plain"] == listing(EXPERIMENTS["sample_paths"])

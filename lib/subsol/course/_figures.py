@@ -15,6 +15,7 @@ from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from PIL import Image
 
 from .._display import printable
@@ -26,6 +27,7 @@ BLUE, ORANGE, GREEN, RED = _PALETTE[:4]
 #: The colour of reference lines and of exact values.
 GREY = "#666666"
 _DPI, _SCREEN_DPI = 135, 90
+_MINOR_TICKS_SPAN = 1e3  # from here on they are only clutter, and take half the time of a redraw
 
 mpl.rcParams.update(
     {
@@ -87,6 +89,14 @@ def holding_pictures() -> bool:
     return _HELD.get() is not None
 
 
+class _MinorLogTicks(LogLocator):
+    """The ticks between the powers of ten, on an axis that has few of those."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        low, high = sorted((vmin, vmax))
+        return [] if high / _MINOR_TICKS_SPAN >= low else super().tick_values(vmin, vmax)
+
+
 def panels(
     x: Labels, y: Labels, log: Labels = "", titles: Labels = ""
 ) -> tuple[Figure, list[Axes]]:
@@ -113,8 +123,10 @@ def panels(
         ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
         if "x" in scales:
             ax.set_xscale("log")
+            ax.xaxis.set_minor_locator(_MinorLogTicks(subs="auto"))
         if "y" in scales:
             ax.set_yscale("log")
+            ax.yaxis.set_minor_locator(_MinorLogTicks(subs="auto"))
     return canvas, axes
 
 

@@ -37,9 +37,8 @@ def factor_or_contagion(b: float) -> Figure:
         ["", "y"],
         [f"Mean 5 and variance {variance:.1f} in both", "The tails"],
     )
-    left.bar(
-        counts[:-1], -np.diff(tail), color=BLUE, alpha=0.6, label=rf"factor, $\rho$ = {rho:.3f}"
-    )
+    label = rf"factor, $\rho$ = {rho:.3f}"
+    left.bar(counts[:21], -np.diff(tail[:22]), color=BLUE, alpha=0.6, label=label)
     left.plot(contagious.pmf, "o", color=ORANGE, label=f"contagion, $b$ = {b:g}")
     left.set(xlim=(-0.7, 20.5), ylim=(0, 0.24), xticks=range(0, 21, 5))
     right.plot(tail, color=BLUE, label="factor")
