@@ -94,7 +94,8 @@ def exact_tail(b: float, T: float) -> Figure:
     ax.plot(default_distribution(one_group(0), T).tail, "--", color=GREY, label="no contagion")
     ax.plot(law.tail, color=BLUE, label=f"b = {b:g}")
     subtracted = np.abs(1 - np.cumsum(np.append(0, law.pmf[:-1])))
-    ax.plot(np.maximum(subtracted, 1e-99), ".", color=ORANGE, ms=4, label="by |1 − cdf|")
+    foot = 1e-59  # stands for 0, which a logarithmic axis cannot show
+    ax.plot(np.maximum(subtracted, foot), ".", color=ORANGE, ms=4, label="by |1 − cdf|")
     ax.set(ylim=(1e-60, 10), yticks=[1e-48, 1e-32, 1e-16, 1])
     ax.legend(loc="lower left")
     return canvas
