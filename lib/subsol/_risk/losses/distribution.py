@@ -14,6 +14,7 @@ from ..._contagion.independent_clock.book import Book
 from ..._contagion.loss_event import ROUNDING, losses_of
 from ..._contagion.model import Model, doubt_horizon
 from ..._engine import runner
+from ..._engine.plan import Effort
 from ..._measurement import Measurement
 from ..._warning import warn
 from ..distribution import checked_level, checked_tranche
@@ -72,8 +73,8 @@ def loss_distribution(
       ES 99.9 %   34.80301
     """
     book = Book.of(model, T := validate.horizon(T))
-    rtol = None if rtol is None else validate.positive("rtol", rtol)
-    runs = Runs(book, method, rtol, runner.root_seed(seed), runner.Workers.of(threads, executor))
+    effort = Effort.of(None, rtol, seed, threads, executor)
+    runs = Runs(book, method, effort.rtol, effort.seed, effort.workers)
     for doubt in filter(None, (runs.usual.doubt, doubt_horizon(model, T))):
         warn(doubt)
     return LossDistribution(model, T, runs)
