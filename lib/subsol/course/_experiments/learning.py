@@ -124,7 +124,6 @@ def late_starts(starts: int, paths: int) -> Figure:
     left.legend(loc="upper center", ncols=2)
     right.plot(times[values > 0], values[values > 0], ".", color=BLUE, markersize=3)
     right.set(xlim=(0, T), ylim=(1e-3, 1e3), yticks=[1e-2, 1, 1e2])
-    right.minorticks_off()
     return canvas
 
 
@@ -156,5 +155,4 @@ def box_walls(floor: int, ceiling: int) -> Figure:
     right.plot(ceiling, bound / p, "o", color=BLUE)
     right.axhline(1, color=GREY, linewidth=1)
     right.set_ylim(1e-3, 2)
-    right.minorticks_off()
     return canvas

@@ -139,7 +139,6 @@ def swap_in_tandem(mu1: float, lam: float) -> Figure:
         right.plot(sizes, np.where(np.isinf(cvs), 4e5, np.nan), "^", color=RED, label="infinite")
         right.legend(loc="lower right")
     right.set(xlim=(0, 42), ylim=(0.3, 1e6))
-    right.minorticks_off()
     return canvas
 
 
@@ -219,6 +218,5 @@ def three_pieces(power: float, T: float) -> Figure:
     right.plot(constants[:-1], cvs[:-1], ".-", color=BLUE, label="exact")
     right.plot(K, cvs[-1], "o", color=ORANGE, markersize=9)
     right.set(ylim=(0.7, 1e5))
-    right.minorticks_off()
     right.legend(loc="upper right")
     return canvas

@@ -107,5 +107,4 @@ def heavy_ruin(a: float, c: float) -> Figure:
     right.fill_between(capital, lower / one_jump, upper / one_jump, color=BLUE, lw=1.8)
     right.axhline(1, color=ORANGE, linestyle="--")
     right.set_ylim(0.05, 2e4)
-    right.minorticks_off()  # they are slow to draw
     return canvas

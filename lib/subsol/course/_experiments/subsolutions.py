@@ -46,7 +46,6 @@ def energy_level(c: float, b: float) -> Figure:
     right.axvline(theory.subsolution(model, 0.4, T=5).c, color=GREY, ls="--", label="c*")
     right.set(ylim=CV_LIMITS, xticks=[0, 0.05, 0.1, 0.15])
     right.set_yticks([1, 1e3, 1e6, 1e9], ["1", "10³", "10⁶", "10⁹"])
-    right.minorticks_off()
     right.legend(loc="upper right", bbox_to_anchor=(0.92, 1))
     return canvas
 

@@ -59,7 +59,6 @@ def shifted_normal(alpha: float, y: float) -> Figure:
     right.plot(shifts, np.sqrt(np.expm1(log_moment(shifts) - 2 * log_p)))
     right.axvline(alpha, color=ORANGE)
     right.set(ylim=(0.5, 1e6), yticks=[1, 1e2, 1e4, 1e6])
-    right.minorticks_off()
     return canvas
 
 
@@ -130,7 +129,6 @@ def constant_tilt(gamma: float, b: float) -> Figure:
     left.plot(gammas[: len(cvs)], cvs)
     left.axvline(gamma, color=ORANGE)
     left.set(xlim=(0.5, 14.5), ylim=CV_LIMITS)
-    left.minorticks_off()
     draw_estimates(right, runs, truth.log_p)
     return canvas
 
